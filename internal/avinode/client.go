@@ -1,0 +1,204 @@
+// Package avinode speaks Avinode's OAuth protocol: one request per call, no
+// retries and no cache. Nothing in its errors holds a secret.
+package avinode
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
+)
+
+// AuthMethod is how a token request proves the client's identity. Avinode ties
+// each secret to one.
+type AuthMethod string
+
+// The methods that Avinode offers.
+const (
+	Basic AuthMethod = "client_secret_basic"
+	Post  AuthMethod = "client_secret_post"
+	JWT   AuthMethod = "client_secret_jwt"
+)
+
+// MaxLifetime is the longest that Avinode lets a token live.
+const MaxLifetime = 120 * time.Minute
+
+const (
+	maxBody       = 1 << 20
+	assertionType = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
+	// assertionLife covers the five minutes by which Avinode lets clocks differ.
+	assertionLife = 5 * time.Minute
+)
+
+// Credentials identify one API connection.
+type Credentials struct {
+	ClientID     string
+	ClientSecret string
+	Method       AuthMethod
+	JWTAlgorithm string // HS256, HS384 or HS512
+	JWTAudience  string // the token URL if empty
+}
+
+// Client calls Avinode as one API connection.
+type Client struct {
+	Credentials
+	BaseURL   string
+	APIToken  string
+	Product   string // our name and version
+	Transport http.RoundTripper
+}
+
+// Grant is a token as Avinode issued it.
+type Grant struct {
+	AccessToken string
+	Lifetime    time.Duration
+	// ServerTime is the response's Date header, or zero.
+	ServerTime time.Time
+}
+
+// TokenURL is the address of the token endpoint.
+func (c *Client) TokenURL() string { return c.BaseURL + tokenPath }
+
+// Token asks for a token that lives for ttl, a whole number of minutes.
+func (c *Client) Token(ctx context.Context, ttl time.Duration) (Grant, *Error) {
+	x := c.newExchange(http.MethodPost, c.TokenURL())
+	x.header.Set("Content-Type", "application/x-www-form-urlencoded")
+	x.form.Set("grant_type", "client_credentials")
+	x.form.Set("expiresInMinutes", strconv.Itoa(int(ttl/time.Minute)))
+	if err := c.authenticate(x); err != nil {
+		return Grant{}, x.fail(Malformed, err.Error())
+	}
+	if err := x.send(ctx, c.Transport); err != nil {
+		return Grant{}, err
+	}
+	return c.grant(x)
+}
+
+func (c *Client) authenticate(x *exchange) error {
+	switch c.Method {
+	case Basic:
+		// Avinode's example encodes the raw pair, where RFC 6749 would
+		// URL-escape each half first.
+		pair := base64.StdEncoding.EncodeToString([]byte(c.ClientID + ":" + c.ClientSecret))
+		x.header.Set("Authorization", "Basic "+pair)
+	case Post:
+		x.form.Set("client_id", c.ClientID)
+		x.form.Set("client_secret", c.ClientSecret)
+	case JWT:
+		assertion, err := c.assertion()
+		if err != nil {
+			return err
+		}
+		x.form.Set("client_assertion_type", assertionType)
+		x.form.Set("client_assertion", assertion)
+		// The signature is what makes an assertion a credential.
+		x.secrets = append(x.secrets, assertion[strings.LastIndex(assertion, ".")+1:])
+	default:
+		return fmt.Errorf("unknown auth method %q", c.Method)
+	}
+	return nil
+}
+
+// assertion follows RFC 7523 and OpenID Connect Core section 9, since Avinode
+// publishes no claims of its own.
+func (c *Client) assertion() (string, error) {
+	method, ok := jwt.GetSigningMethod(c.JWTAlgorithm).(*jwt.SigningMethodHMAC)
+	if !ok {
+		return "", fmt.Errorf("unknown JWT algorithm %q", c.JWTAlgorithm)
+	}
+	audience := c.JWTAudience
+	if audience == "" {
+		audience = c.TokenURL()
+	}
+	now := time.Now()
+	return jwt.NewWithClaims(method, jwt.MapClaims{
+		"iss": c.ClientID,
+		"sub": c.ClientID,
+		"aud": audience,
+		"jti": rand.Text(),
+		"iat": now.Unix(),
+		"exp": now.Add(assertionLife).Unix(),
+	}).SignedString([]byte(c.ClientSecret))
+}
+
+// Ping makes one read-only API call with accessToken and the API token.
+func (c *Client) Ping(ctx context.Context, accessToken string) *Error {
+	x := c.newExchange(http.MethodGet, c.BaseURL+"/airports/search?filter=KJFK")
+	x.secrets = append(x.secrets, accessToken)
+	x.header.Set("Authorization", "Bearer "+accessToken)
+	x.header.Set("X-Avinode-ApiToken", c.APIToken)
+	x.header.Set("X-Avinode-SentTimestamp", time.Now().UTC().Format("2006-01-02T15:04:05.000Z"))
+	x.header.Set("X-Avinode-Product", c.Product)
+	x.header.Set("X-Avinode-ApiVersion", "v1.0")
+	if err := x.send(ctx, c.Transport); err != nil {
+		return err
+	}
+	return pingError(x)
+}
+
+// exchange is one request and, once sent, its answer.
+type exchange struct {
+	method, url string
+	header      http.Header
+	form        url.Values
+	secrets     secrets
+
+	sentAt time.Time
+	status int
+	reply  http.Header
+	body   []byte
+	answer answer
+}
+
+func (c *Client) newExchange(method, target string) *exchange {
+	return &exchange{
+		method:  method,
+		url:     target,
+		header:  http.Header{"Accept": {"application/json"}, "User-Agent": {c.Product}},
+		form:    url.Values{},
+		secrets: secrets{c.ClientSecret, c.APIToken},
+		sentAt:  time.Now(),
+	}
+}
+
+func (x *exchange) send(ctx context.Context, rt http.RoundTripper) *Error {
+	req, err := http.NewRequestWithContext(ctx, x.method, x.url, strings.NewReader(x.form.Encode()))
+	if err != nil {
+		return x.fail(Malformed, "the URL is not valid")
+	}
+	req.Header = x.header
+	resp, fault := transport.Do(rt, req)
+	if fault != nil {
+		return x.unanswered(fault)
+	}
+	defer resp.Body.Close()
+	x.status, x.reply = resp.StatusCode, resp.Header
+	body, err := io.ReadAll(io.LimitReader(resp.Body, maxBody+1))
+	// An error status still means what it says when its body is lost: a 429
+	// must be obeyed.
+	switch {
+	case err == nil && len(body) <= maxBody:
+		x.body, x.answer = body, parseAnswer(body)
+	case x.status != http.StatusOK:
+	case err != nil:
+		return x.unanswered(transport.BodyError(err))
+	default:
+		return x.fail(BadResponse, "the body is over the limit of 1 MiB")
+	}
+	return nil
+}
+
+func (x *exchange) serverTime() time.Time {
+	t, _ := http.ParseTime(x.reply.Get("Date"))
+	return t
+}

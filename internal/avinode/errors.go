@@ -1,0 +1,182 @@
+package avinode
+
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
+)
+
+// Kind is a class of failure with one remedy. Its value serves as a metric label.
+type Kind string
+
+// The first five are the rows of Avinode's table of token errors. The last
+// three come from API calls only.
+const (
+	Malformed          Kind = "malformed_request"
+	InvalidClient      Kind = "invalid_client"
+	UnauthorizedClient Kind = "unauthorized_client"
+	RateLimited        Kind = "rate_limited"
+	ServerError        Kind = "server_error"
+	Redirected         Kind = "redirect"
+	BadResponse        Kind = "bad_response"
+	NetworkFailure     Kind = "network"
+	TLSFailure         Kind = "tls"
+	ProxyFailure       Kind = "proxy"
+	InvalidToken       Kind = "invalid_token"
+	APITokenRefused    Kind = "api_token_refused" //nolint:gosec // A label, not a credential.
+	Forbidden          Kind = "forbidden"
+)
+
+// Rejected reports whether Avinode turned the credentials down.
+func (k Kind) Rejected() bool { return k == InvalidClient || k == UnauthorizedClient }
+
+func (k Kind) explain() (cause, remedy string) {
+	switch k {
+	case Malformed:
+		return "Avinode could not read the request", "check that base_url is the API root and that no proxy rewrites form bodies"
+	case InvalidClient:
+		return "Avinode refused the credentials", "check that auth_method is the one chosen when the secret was made, that client_id and client_secret belong to this environment, and that the secret is not expired or revoked"
+	case UnauthorizedClient:
+		return "OAuth is not enabled for this client", "ask Avinode support to enable OAuth and the client credentials grant for your company"
+	case RateLimited:
+		return "Avinode is rate limiting this client", "wait, and have everything that uses this client ID get its token from Vault"
+	case ServerError:
+		return "Avinode had a server error", "try later; if it lasts, contact Avinode support"
+	case Redirected:
+		return "the server redirected the request, and redirects are not followed", "set base_url to the final address"
+	case NetworkFailure:
+		return "Avinode did not answer", "check base_url, DNS, firewalls and HTTPS_PROXY on the Vault server"
+	case TLSFailure:
+		return "TLS failed", "check base_url and the Vault server's clock; if a proxy inspects TLS, give its CA as ca_cert"
+	case ProxyFailure:
+		return "the proxy did not pass the request on", "check HTTPS_PROXY, its credentials and NO_PROXY on the Vault server"
+	case InvalidToken:
+		return "the API refused the access token", "check that the token was not just revoked and that base_url is the API root"
+	case APITokenRefused:
+		return "the API refused the API token", "check api_token against the connection's page in Avinode, and the Vault server's clock"
+	case Forbidden:
+		return "the connection is authenticated but has no permission to search airports", "ask Avinode for access if your applications need that; other calls may work"
+	default:
+		return "Avinode's answer is not usable", "check that base_url is the API root and that no proxy or firewall answers in its place"
+	}
+}
+
+// Error is a failed call. Every field is safe to show, and fits on one line.
+type Error struct {
+	Kind       Kind
+	Time       time.Time
+	URL        string
+	Request    string        // method, headers and body, secrets left out
+	Connected  bool          // the TLS connection stood
+	Status     int           // zero if no answer came
+	Codes      []string      // Avinode's own error codes
+	Response   string        // the start of the body
+	Detail     string        // what went wrong, where Kind and Status do not say
+	RetryAfter time.Duration // zero unless a 429 said how long
+	ServerTime time.Time     // the Date header, or zero
+}
+
+// Error gives the cause. It leaves out Response, the server's free text.
+func (e *Error) Error() string {
+	var facts []string
+	if e.Status != 0 {
+		facts = append(facts, fmt.Sprintf("HTTP %d", e.Status))
+	}
+	facts = append(facts, e.Codes...)
+	if e.Detail != "" {
+		facts = append(facts, e.Detail)
+	}
+	cause, _ := e.Kind.explain()
+	return fmt.Sprintf("%s (%s)", cause, strings.Join(facts, ", "))
+}
+
+// Remedy says what to do about it.
+func (e *Error) Remedy() string {
+	_, remedy := e.Kind.explain()
+	return remedy
+}
+
+// Report gives what Avinode's support asks for.
+func (e *Error) Report() string {
+	outcome := "no response: " + e.Detail
+	if e.Status != 0 {
+		outcome = fmt.Sprintf("HTTP status: %d | codes: %s | response: %s", e.Status, strings.Join(e.Codes, ", "), e.Response)
+	}
+	return fmt.Sprintf("time: %s | URL: %s | %s | request: %s", e.Time.UTC().Format(time.RFC3339), e.URL, outcome, e.Request)
+}
+
+const maxCodes = 4
+
+var codeShape = regexp.MustCompile(`^[\w.-]{1,64}$`)
+
+func (x *exchange) fail(kind Kind, detail string) *Error {
+	e := &Error{
+		Kind: kind, Time: x.sentAt, URL: x.url, Request: x.redactedRequest(), Detail: detail,
+		Connected: x.status != 0, Status: x.status, ServerTime: x.serverTime(),
+		Response: x.secrets.scrub(string(x.body)),
+	}
+	for _, code := range x.answer.codes() {
+		if len(e.Codes) < maxCodes && codeShape.MatchString(code) && !x.secrets.tracedIn(code, traceLen) {
+			e.Codes = append(e.Codes, code)
+		}
+	}
+	// A body that we cannot use may still hold a working token.
+	if x.status/100 == 2 && !x.answer.reportsError() || x.answer.AccessToken != "" {
+		e.Response = "[withheld: it may hold a token]"
+	}
+	if kind == RateLimited {
+		e.RetryAfter = retryAfter(x.reply, time.Now())
+	}
+	return e
+}
+
+func (x *exchange) unanswered(err *transport.Error) *Error {
+	kind := NetworkFailure
+	switch err.Fault {
+	case transport.Untrusted, transport.Handshake:
+		kind = TLSFailure
+	case transport.Proxy:
+		kind = ProxyFailure
+	}
+	detail := err.Error()
+	// Once the request is sent, net/http's errors can quote an echo of it.
+	if !err.Connected {
+		detail += ": " + x.secrets.scrub(err.Cause.Error())
+	}
+	e := x.fail(kind, detail)
+	e.Connected = err.Connected
+	return e
+}
+
+// redactedRequest shows only the values that are known to be harmless.
+func (x *exchange) redactedRequest() string {
+	parts := []string{x.method}
+	for _, name := range slices.Sorted(maps.Keys(x.header)) {
+		switch value := x.header.Get(name); name {
+		case "Accept", "Content-Type", "User-Agent":
+			parts = append(parts, name+": "+value)
+		case "Authorization":
+			scheme, _, _ := strings.Cut(value, " ")
+			parts = append(parts, name+": "+scheme+" "+redacted)
+		}
+	}
+	var form []string
+	for _, name := range slices.Sorted(maps.Keys(x.form)) {
+		switch name {
+		case "grant_type", "expiresInMinutes", "client_id", "client_assertion_type":
+			form = append(form, name+"="+x.form.Get(name))
+		default:
+			form = append(form, name+"="+redacted)
+		}
+	}
+	if x.method == http.MethodPost {
+		parts = append(parts, strings.Join(form, "&"))
+	}
+	return strings.Join(parts, "; ")
+}

@@ -1,0 +1,97 @@
+package avinode
+
+import (
+	"encoding/base64"
+	"encoding/hex"
+	"html"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+const (
+	redacted = "[redacted]"
+	// traceLen is how many letters and digits of a secret count as a trace of it.
+	traceLen = 10
+	// maxShown is how many bytes of the server's text an error keeps.
+	maxShown = 512
+)
+
+// secrets are the values that the server's text must not repeat.
+type secrets []string
+
+// scrub returns the start of text as one printable line. Text with a trace of
+// a secret is withheld whole: cutting out the copies we recognise would show
+// the ones we do not.
+func (s secrets) scrub(text string) string {
+	// Look well past the cut, so that it cannot split a secret into a piece
+	// too short to recognise.
+	if s.tracedIn(text[:min(len(text), 8*maxShown)], traceLen) {
+		return "[withheld: it repeats a secret]"
+	}
+	if len(text) > maxShown {
+		text = text[:maxShown] + "..."
+	}
+	words := strings.FieldsFunc(strings.ToValidUTF8(text, "?"), func(r rune) bool {
+		return r == ' ' || !unicode.IsPrint(r)
+	})
+	return strings.Join(words, " ")
+}
+
+// tracedIn reports whether text holds n consecutive letters and digits of a
+// secret, or all of a shorter one: as they are, escaped, in base64 or in hex.
+func (s secrets) tracedIn(text string, n int) bool {
+	plain, unescaped := skeleton(text), skeleton(unescape(text))
+	for _, secret := range s {
+		for _, form := range encodings(secret) {
+			form = skeleton(form)
+			width := min(n, len(form))
+			for i := 0; width > 0 && i+width <= len(form); i++ {
+				if piece := form[i : i+width]; strings.Contains(plain, piece) || strings.Contains(unescaped, piece) {
+					return true
+				}
+			}
+		}
+	}
+	return slices.ContainsFunc(s, func(secret string) bool { return secret != "" && strings.Contains(text, secret) })
+}
+
+func encodings(secret string) []string {
+	forms := []string{secret, unescape(secret), hex.EncodeToString([]byte(secret))}
+	// Inside a longer value, such as a Basic header, base64 can meet the
+	// secret at three alignments.
+	for skip := range min(3, len(secret)) {
+		tail := []byte(secret[skip:])
+		forms = append(forms, base64.StdEncoding.EncodeToString(tail[:len(tail)/3*3]))
+	}
+	return forms
+}
+
+// skeleton keeps letters and digits, which escaping leaves alone.
+func skeleton(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, s)
+}
+
+var escape = regexp.MustCompile(`%[[:xdigit:]]{2}|\\u[[:xdigit:]]{4}`)
+
+// unescape undoes URL, JSON and HTML escapes, nested up to four deep.
+func unescape(s string) string {
+	for range 4 {
+		s = escape.ReplaceAllStringFunc(html.UnescapeString(s), func(e string) string {
+			if e[0] == '%' {
+				b, _ := hex.DecodeString(e[1:])
+				return string(b)
+			}
+			r, _ := strconv.Unquote(`"` + e + `"`)
+			return r
+		})
+	}
+	return s
+}

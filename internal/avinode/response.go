@@ -1,0 +1,165 @@
+package avinode
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"math"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	maxToken = 16 << 10
+	// maxWait is the longest wait that a 429 is believed to ask for.
+	maxWait = 15 * time.Minute
+)
+
+// answer is every JSON shape that Avinode is known to send.
+type answer struct {
+	isObject bool
+
+	AccessToken  string          `json:"access_token"`
+	TokenType    json.RawMessage `json:"token_type"`
+	ExpiresIn    json.RawMessage `json:"expires_in"`
+	Error        string          `json:"error"`
+	ErrorDetails []coded         `json:"errorDetails"`
+	Meta         struct {
+		Errors []coded `json:"errors"`
+	} `json:"meta"`
+}
+
+type coded struct {
+	Code string `json:"code"`
+}
+
+// parseAnswer keeps the fields that have the expected type. It ignores the
+// Content-Type, which proxies rewrite.
+func parseAnswer(body []byte) answer {
+	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff")))
+	a := answer{isObject: bytes.HasPrefix(body, []byte("{")) && json.Valid(body)}
+	_ = json.Unmarshal(body, &a)
+	return a
+}
+
+func (a *answer) reportsError() bool { return a.Error != "" || len(a.Meta.Errors) > 0 }
+
+func (a *answer) codes() []string {
+	codes := []string{a.Error}
+	for _, c := range slices.Concat(a.ErrorDetails, a.Meta.Errors) {
+		codes = append(codes, c.Code)
+	}
+	return codes
+}
+
+// grant turns the token endpoint's answer into a usable token or an error.
+func (c *Client) grant(x *exchange) (Grant, *Error) {
+	a := &x.answer
+	if x.status != http.StatusOK || a.reportsError() {
+		return Grant{}, x.fail(tokenErrorKind(x.status, a.Error), "")
+	}
+	tokenType := unquote(a.TokenType)
+	seconds, err := strconv.ParseFloat(unquote(a.ExpiresIn), 64)
+	var flaw string
+	switch {
+	case !a.isObject:
+		flaw = "the body is not a JSON object"
+	case a.AccessToken == "":
+		flaw = "it has no access_token"
+	case len(a.AccessToken) > maxToken:
+		flaw = "access_token is over the limit of 16 KiB"
+	case strings.ContainsFunc(a.AccessToken, func(r rune) bool { return r <= ' ' || r > '~' }):
+		flaw = "access_token has characters that a header cannot carry"
+	case len(c.ClientSecret) >= traceLen && secrets{c.ClientSecret}.tracedIn(a.AccessToken, math.MaxInt):
+		flaw = "access_token repeats the client secret"
+	case tokenType != "" && !strings.EqualFold(tokenType, "Bearer"):
+		flaw = "token_type is not Bearer"
+	case err != nil || math.IsInf(seconds, 0) || math.IsNaN(seconds) || seconds < 1:
+		flaw = "expires_in is not a positive number of seconds"
+	}
+	if flaw != "" {
+		return Grant{}, x.fail(BadResponse, flaw)
+	}
+	lifetime := time.Duration(min(seconds, MaxLifetime.Seconds())) * time.Second
+	return Grant{AccessToken: a.AccessToken, Lifetime: lifetime, ServerTime: x.serverTime()}, nil
+}
+
+// unquote returns a JSON string's content, nothing for null, and any other
+// value as it was written.
+func unquote(raw json.RawMessage) string {
+	var s string
+	if json.Unmarshal(raw, &s) != nil {
+		return string(raw)
+	}
+	return strings.TrimSpace(s)
+}
+
+func tokenErrorKind(status int, code string) Kind {
+	switch {
+	case status == http.StatusTooManyRequests:
+		return RateLimited
+	case status >= http.StatusInternalServerError:
+		return ServerError
+	case code == "unauthorized_client":
+		return UnauthorizedClient
+	case code == "invalid_client", status == http.StatusUnauthorized:
+		return InvalidClient
+	case status == http.StatusBadRequest:
+		return Malformed
+	case status == http.StatusProxyAuthRequired:
+		return ProxyFailure
+	case status/100 == 3:
+		return Redirected
+	}
+	return BadResponse
+}
+
+func pingError(x *exchange) *Error {
+	switch a := &x.answer; {
+	case x.status == http.StatusOK && a.isObject && !a.reportsError():
+		return nil
+	case x.status == http.StatusUnauthorized && a.Error == "invalid_token":
+		return x.fail(InvalidToken, "")
+	case x.status == http.StatusUnauthorized:
+		return x.fail(APITokenRefused, "")
+	case x.status == http.StatusForbidden:
+		return x.fail(Forbidden, "")
+	case x.status == http.StatusBadRequest:
+		return x.fail(BadResponse, "")
+	}
+	return x.fail(tokenErrorKind(x.status, ""), "")
+}
+
+// retryAfter returns the longest wait that h asks for, from a second to
+// maxWait, or zero if it asks for none.
+func retryAfter(h http.Header, now time.Time) time.Duration {
+	// A point in time is on the server's clock.
+	if date, err := http.ParseTime(h.Get("Date")); err == nil {
+		now = date
+	}
+	var longest time.Duration
+	for _, value := range slices.Concat(h.Values("Retry-After"), h.Values("X-Rate-Limit-Reset")) {
+		if seconds, err := waitSeconds(strings.TrimSpace(value), now); err == nil {
+			seconds = max(1, min(math.Ceil(seconds), maxWait.Seconds()))
+			longest = max(longest, time.Duration(seconds)*time.Second)
+		}
+	}
+	return longest
+}
+
+func waitSeconds(value string, now time.Time) (float64, error) {
+	if date, err := http.ParseTime(value); err == nil {
+		return date.Sub(now).Seconds(), nil
+	}
+	n, err := strconv.ParseFloat(value, 64)
+	switch {
+	case err != nil || math.IsNaN(n) || n < 0:
+		return 0, fmt.Errorf("%q is not a wait", value)
+	case n > 1e9: // Gateways often send a Unix time.
+		return n - float64(now.Unix()), nil
+	}
+	return n, nil
+}

@@ -1,0 +1,194 @@
+// Package avinodetest simulates Avinode's token endpoint and one API route. It
+// is written from Avinode's OAuth guide, shares no code with the client, and
+// refuses whatever the guide does not allow.
+package avinodetest
+
+import (
+	"crypto/rand"
+	"crypto/tls"
+	"encoding/json"
+	"encoding/pem"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"sync"
+	"time"
+)
+
+// Client is an API connection as Avinode knows it.
+type Client struct {
+	ID       string
+	Secret   string
+	Method   string // client_secret_basic, client_secret_post or client_secret_jwt
+	APIToken string
+
+	OAuthDisabled bool // token requests get unauthorized_client
+	NoPermission  bool // API calls get 403
+}
+
+// Simulator is an http.Handler for the paths under /api.
+type Simulator struct {
+	// URL is the API root and CACert its certificate, once Start has run.
+	URL, CACert string
+	server      *httptest.Server
+
+	mu          sync.Mutex
+	clients     []Client
+	tokens      map[string]issued
+	assertions  map[string]bool
+	fault       http.Handler
+	latency     time.Duration
+	lifetime    time.Duration
+	skew        time.Duration
+	brokenTLS   bool
+	requests    int
+	inFlight    int
+	maxInFlight int
+	sockets     int
+}
+
+type issued struct {
+	client Client
+	expiry time.Time
+}
+
+// New returns a simulator that knows the given clients and is not listening.
+func New(clients ...Client) *Simulator {
+	return &Simulator{clients: clients, tokens: map[string]issued{}, assertions: map[string]bool{}}
+}
+
+// Start serves on loopback over TLS 1.2, the version that Avinode supports.
+func (s *Simulator) Start() *Simulator {
+	s.server = httptest.NewUnstartedServer(s)
+	s.server.Config.ErrorLog = log.New(io.Discard, "", 0)
+	s.server.Config.ConnState = s.countSockets
+	s.server.TLS = &tls.Config{MinVersion: tls.VersionTLS12, MaxVersion: tls.VersionTLS12, GetConfigForClient: s.handshake} //nolint:gosec // As Avinode.
+	s.server.StartTLS()
+	s.URL = s.server.URL + "/api"
+	s.CACert = CertPEM(s.server)
+	return s
+}
+
+// CertPEM returns a test server's certificate.
+func CertPEM(server *httptest.Server) string {
+	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))
+}
+
+// Close ends stalled requests and stops listening.
+func (s *Simulator) Close() {
+	s.server.CloseClientConnections()
+	s.server.Close()
+}
+
+// HTTPClient trusts a started simulator.
+func (s *Simulator) HTTPClient() *http.Client { return s.server.Client() }
+
+// RoundTrip serves req with no socket, as testing/synctest needs.
+func (s *Simulator) RoundTrip(req *http.Request) (*http.Response, error) {
+	rec := httptest.NewRecorder()
+	req = req.Clone(req.Context())
+	req.Host = req.URL.Host
+	s.ServeHTTP(rec, req)
+	if err := req.Context().Err(); err != nil {
+		return nil, err
+	}
+	return rec.Result(), nil
+}
+
+// ServeHTTP routes a request.
+func (s *Simulator) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Date", locked(s, s.now).UTC().Format(http.TimeFormat))
+	switch r.Method + " " + r.URL.Path {
+	case "POST /api/oauth/token":
+		s.serveToken(w, r)
+	case "GET /api/airports/search":
+		s.serveAPI(w, r)
+	default:
+		http.NotFound(w, r)
+	}
+}
+
+// AddClient registers a secret. One client ID can have several.
+func (s *Simulator) AddClient(c Client) { s.set(func() { s.clients = append(s.clients, c) }) }
+
+// SetClients replaces every secret. Tokens already issued stay valid.
+func (s *Simulator) SetClients(clients ...Client) { s.set(func() { s.clients = clients }) }
+
+// RevokeTokens ends every token issued so far.
+func (s *Simulator) RevokeTokens() { s.set(func() { clear(s.tokens) }) }
+
+// SetFault has h answer token requests, until it is called with nil.
+func (s *Simulator) SetFault(h http.Handler) { s.set(func() { s.fault = h }) }
+
+// SetLatency delays the answer to each token request.
+func (s *Simulator) SetLatency(d time.Duration) { s.set(func() { s.latency = d }) }
+
+// SetLifetime grants d whatever was asked for. Zero grants what was asked.
+func (s *Simulator) SetLifetime(d time.Duration) { s.set(func() { s.lifetime = d }) }
+
+// SetSkew puts the simulator's clock ahead by d.
+func (s *Simulator) SetSkew(d time.Duration) { s.set(func() { s.skew = d }) }
+
+// BreakTLS closes the open sockets and sets whether handshakes fail.
+func (s *Simulator) BreakTLS(broken bool) {
+	s.set(func() { s.brokenTLS = broken })
+	s.server.CloseClientConnections()
+}
+
+// Requests counts the token requests received.
+func (s *Simulator) Requests() int { return locked(s, func() int { return s.requests }) }
+
+// MaxInFlight is the most token requests that were ever open at once.
+func (s *Simulator) MaxInFlight() int { return locked(s, func() int { return s.maxInFlight }) }
+
+// OpenSockets counts the connections that clients hold now.
+func (s *Simulator) OpenSockets() int { return locked(s, func() int { return s.sockets }) }
+
+// Expiry is when the API stops accepting token; zero if it is unknown or revoked.
+func (s *Simulator) Expiry(token string) time.Time {
+	return locked(s, func() time.Time { return s.tokens[token].expiry })
+}
+
+// Live reports whether the API would accept token now.
+func (s *Simulator) Live(token string) bool { return time.Now().Before(s.Expiry(token)) }
+
+func (s *Simulator) now() time.Time { return time.Now().Add(s.skew) }
+
+func (s *Simulator) set(change func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change()
+}
+
+func locked[T any](s *Simulator, get func() T) T {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return get()
+}
+
+func (s *Simulator) handshake(*tls.ClientHelloInfo) (*tls.Config, error) {
+	if locked(s, func() bool { return s.brokenTLS }) {
+		return nil, io.ErrClosedPipe
+	}
+	return nil, nil
+}
+
+func (s *Simulator) countSockets(_ net.Conn, state http.ConnState) {
+	switch state {
+	case http.StateNew:
+		s.set(func() { s.sockets++ })
+	case http.StateClosed, http.StateHijacked:
+		s.set(func() { s.sockets-- })
+	}
+}
+
+// newToken has the shell-unfriendly characters of the guide's example.
+func newToken() string { return "$" + rand.Text() + "@+" + rand.Text() }
+
+func writeJSON[T any](w http.ResponseWriter, status int, body T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body)
+}

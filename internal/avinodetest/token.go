@@ -1,0 +1,139 @@
+package avinodetest
+
+import (
+	"bytes"
+	"encoding/base64"
+	"io"
+	"mime"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+)
+
+type tokenResponse struct {
+	AccessToken string `json:"access_token"`
+	ExpiresIn   int    `json:"expires_in"`
+	TokenType   string `json:"token_type"`
+}
+
+type oauthError struct {
+	Error       string              `json:"error"`
+	Description string              `json:"error_description"`
+	Details     []map[string]string `json:"errorDetails,omitempty"`
+}
+
+func (s *Simulator) serveToken(w http.ResponseWriter, r *http.Request) {
+	// net/http notices a client hanging up only once the body is read.
+	body, _ := io.ReadAll(r.Body)
+	r.Body = io.NopCloser(bytes.NewReader(body))
+
+	s.mu.Lock()
+	s.requests++
+	s.inFlight++
+	s.maxInFlight = max(s.maxInFlight, s.inFlight)
+	fault, latency := s.fault, s.latency
+	s.mu.Unlock()
+	defer s.set(func() { s.inFlight-- })
+
+	select {
+	case <-time.After(latency):
+	case <-r.Context().Done():
+		return
+	}
+	if fault != nil {
+		fault.ServeHTTP(w, r)
+		return
+	}
+	s.set(func() { s.issue(w, r, string(body)) })
+}
+
+func (s *Simulator) issue(w http.ResponseWriter, r *http.Request, body string) {
+	form, lifetime, flaw := parseRequest(r, body)
+	if flaw != "" {
+		writeJSON(w, http.StatusBadRequest, oauthError{Error: "invalid_request", Description: flaw})
+		return
+	}
+	client, method, ok := s.authenticate(r, form)
+	switch {
+	case !ok:
+		writeJSON(w, http.StatusUnauthorized, oauthError{
+			Error: "invalid_client", Description: "Client authentication failed",
+			Details: []map[string]string{{"code": "invalid_" + method, "description": "Not accepted"}},
+		})
+	case client.OAuthDisabled:
+		writeJSON(w, http.StatusUnauthorized, oauthError{Error: "unauthorized_client", Description: "Grant not allowed"})
+	default:
+		if s.lifetime != 0 {
+			lifetime = s.lifetime
+		}
+		token := newToken()
+		s.tokens[token] = issued{client, time.Now().Add(lifetime)}
+		writeJSON(w, http.StatusOK, tokenResponse{token, int(lifetime.Seconds()), "Bearer"})
+	}
+}
+
+func parseRequest(r *http.Request, body string) (form url.Values, lifetime time.Duration, flaw string) {
+	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	form, err := url.ParseQuery(body)
+	minutes := 30
+	if form.Has("expiresInMinutes") {
+		minutes, _ = strconv.Atoi(form.Get("expiresInMinutes"))
+	}
+	switch {
+	case mediaType != "application/x-www-form-urlencoded" || err != nil || r.URL.RawQuery != "":
+		flaw = "parameters must be a form-encoded body"
+	case r.Header.Get("Accept") != "application/json":
+		flaw = "Accept must be application/json"
+	case form.Get("grant_type") != "client_credentials":
+		flaw = "grant_type must be client_credentials"
+	case minutes < 1 || minutes > 120:
+		flaw = "expiresInMinutes must be 1 to 120"
+	}
+	return form, time.Duration(minutes) * time.Minute, flaw
+}
+
+// authenticate accepts exactly one method, and only the secret's own.
+func (s *Simulator) authenticate(r *http.Request, form url.Values) (client Client, method string, ok bool) {
+	var used []string
+	if r.Header.Get("Authorization") != "" {
+		used = append(used, "client_secret_basic")
+	}
+	if form.Has("client_secret") {
+		used = append(used, "client_secret_post")
+	}
+	if form.Has("client_assertion") {
+		used = append(used, "client_secret_jwt")
+	}
+	if len(used) != 1 {
+		return Client{}, "authentication_method", false
+	}
+	for _, c := range s.clients {
+		if c.Method == used[0] && s.proves(c, r, form) {
+			return c, used[0], true
+		}
+	}
+	return Client{}, used[0], false
+}
+
+func (s *Simulator) proves(c Client, r *http.Request, form url.Values) bool {
+	switch c.Method {
+	case "client_secret_basic":
+		return r.Header.Get("Authorization") == "Basic "+base64.StdEncoding.EncodeToString([]byte(c.ID+":"+c.Secret))
+	case "client_secret_post":
+		return form.Get("client_id") == c.ID && form.Get("client_secret") == c.Secret
+	}
+	var claims jwt.RegisteredClaims
+	_, err := jwt.ParseWithClaims(form.Get("client_assertion"), &claims,
+		func(*jwt.Token) (any, error) { return []byte(c.Secret), nil },
+		jwt.WithValidMethods(strings.Fields("HS256 HS384 HS512")), jwt.WithIssuer(c.ID), jwt.WithSubject(c.ID),
+		jwt.WithAudience("https://"+r.Host+r.URL.Path), jwt.WithExpirationRequired(), jwt.WithTimeFunc(s.now))
+	if err != nil || claims.ID == "" || s.assertions[claims.ID] {
+		return false
+	}
+	s.assertions[claims.ID] = true
+	return form.Get("client_assertion_type") == "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
+}

@@ -1,0 +1,86 @@
+package transport
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"net/http"
+	"net/http/httptrace"
+	"sync/atomic"
+)
+
+// Fault is why a request got no answer. It quotes nothing from the request or
+// the peer, so it is safe to show anywhere.
+type Fault string
+
+// The ways a request can go unanswered.
+const (
+	Timeout     Fault = "no answer in time"
+	UnknownHost Fault = "the host name does not resolve"
+	Unreachable Fault = "the connection could not be opened"
+	Proxy       Fault = "the proxy is unreachable or refused the tunnel"
+	Untrusted   Fault = "the server's certificate is not trusted"
+	Handshake   Fault = "the TLS handshake failed"
+	Broken      Fault = "the connection broke before a whole answer came"
+)
+
+// Error is a request that got no answer.
+type Error struct {
+	Fault Fault
+	// Connected says that the TLS connection stood before the request failed.
+	Connected bool
+	// Cause can quote the host and whatever the peer sent.
+	Cause error
+}
+
+func (e *Error) Error() string { return string(e.Fault) }
+
+// Do sends req, once.
+func Do(rt http.RoundTripper, req *http.Request) (*http.Response, *Error) {
+	var dialed, greeted, connected atomic.Bool
+	resp, err := rt.RoundTrip(req.WithContext(httptrace.WithClientTrace(req.Context(), &httptrace.ClientTrace{
+		ConnectDone:       func(_, _ string, err error) { dialed.CompareAndSwap(false, err == nil) },
+		TLSHandshakeStart: func() { greeted.Store(true) },
+		GotConn:           func(httptrace.GotConnInfo) { connected.Store(true) },
+	})))
+	if err == nil {
+		return resp, nil
+	}
+	fault := faultOf(err)
+	switch {
+	case fault != Broken || connected.Load():
+	case greeted.Load():
+		fault = Handshake
+	case dialed.Load():
+		// Only a proxy's answer to CONNECT comes between dial and handshake,
+		// and net/http gives a refusal no type.
+		fault = Proxy
+	}
+	return nil, &Error{Fault: fault, Connected: connected.Load(), Cause: err}
+}
+
+// BodyError describes a failure to read a response's body.
+func BodyError(err error) *Error {
+	return &Error{Fault: faultOf(err), Connected: true, Cause: err}
+}
+
+func faultOf(err error) Fault {
+	op, _ := errors.AsType[*net.OpError](err)
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	_, unknownHost := errors.AsType[*net.DNSError](err)
+	netErr, _ := errors.AsType[net.Error](err)
+	switch {
+	case op != nil && op.Op == "proxyconnect":
+		return Proxy
+	case untrusted:
+		return Untrusted
+	case unknownHost:
+		return UnknownHost
+	case errors.Is(err, context.DeadlineExceeded), netErr != nil && netErr.Timeout():
+		return Timeout
+	case op != nil && op.Op == "dial":
+		return Unreachable
+	}
+	return Broken
+}
