@@ -1,0 +1,178 @@
+// Package tokencache decides when to fetch a token, who shares it, how long a
+// reader waits and how long a failure is remembered. It knows neither Vault
+// nor HTTP.
+package tokencache
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+const (
+	// patience is how long a request may hold up those who could do without it.
+	patience = 2 * time.Second
+	// forcedGap is the least time between two forced replacements.
+	forcedGap = 5 * time.Second
+)
+
+// Settings are a Cache's policy and its ties to the outside.
+type Settings struct {
+	TTL    time.Duration // the lifetime to ask for
+	MinTTL time.Duration // the life a token should have left when handed out
+
+	// Fetch makes one token request.
+	Fetch func(ctx context.Context, ttl time.Duration) (token string, lifetime time.Duration, _ *Failure)
+	// Save stores what must outlive the process.
+	Save func(context.Context, Snapshot) error
+	// Done is told the outcome of each of the Cache's requests.
+	Done func(Token, *Failure)
+}
+
+// Cache holds one connection's token, and has at most one request in flight.
+type Cache struct {
+	group   *Group
+	ctx     context.Context
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+	saving  chan struct{} // held across Settings.Save
+
+	// mu is never held across I/O.
+	mu         sync.Mutex
+	settings   Settings
+	token      Token
+	wasRead    bool
+	history    History
+	unsaved    bool
+	failure    *Failure // of the last request
+	streak     int      // failures in a row before that one
+	nextTry    time.Time
+	lastForced time.Time
+	flight     *flight
+	timer      *time.Timer
+}
+
+// Result is a live token as handed to one reader.
+type Result struct {
+	Token
+	Left    time.Duration
+	Margin  time.Duration // the life it should have left: MinTTL, MinLife or what the reader asked for
+	Hit     bool          // served at once, from memory
+	Failure *Failure      // why it is not being replaced, if so
+}
+
+// Get returns a token with at least atLeast left, or an error. With a live
+// token and no such demand it does not fail.
+func (c *Cache) Get(ctx context.Context, atLeast time.Duration) (Result, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.get(ctx, atLeast)
+}
+
+func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) {
+	need, left := max(atLeast, MinLife), c.left()
+	switch {
+	case left >= max(need, c.margin()):
+		return c.handOut(left, need, true), nil
+	case left >= need:
+		// Stop waiting while the old token is still good enough.
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, min(patience-c.flight.age(), left-need-100*time.Millisecond))
+		defer cancel()
+	case left >= MinLife && left > c.token.lifetime()*4/5 && c.token.Asked == c.settings.TTL:
+		// The token is nearly new, so another would fall short too.
+		return Result{}, &Failure{Err: ErrShortGrant}
+	}
+	waited, err := c.replace(ctx)
+	if left = c.left(); left >= need && !errors.Is(err, ErrClosed) {
+		result := c.handOut(left, need, !waited)
+		if f, ok := errors.AsType[*Failure](err); ok && result.Failure == nil && left < result.Margin {
+			result.Failure = f
+		}
+		return result, nil
+	}
+	if err == nil {
+		err = &Failure{Err: ErrShortGrant}
+	}
+	return Result{}, err
+}
+
+// Refresh replaces the token, unless id is given and is no longer the current
+// token's. The old token stays until a new one has arrived.
+func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.left() < MinLife || id != "" && id != c.token.ID() {
+		return c.get(ctx, 0)
+	}
+	if c.flight == nil && !c.backingOff() {
+		if wait := forcedGap - time.Since(c.lastForced); !c.lastForced.IsZero() && wait > 0 {
+			return Result{}, &Failure{Class: RateLimited, RetryAfter: wait, Err: ErrTooSoon}
+		}
+		c.lastForced = time.Now()
+	}
+	if _, err := c.replace(ctx); err != nil {
+		return Result{}, err
+	}
+	return c.get(ctx, 0)
+}
+
+// Probe replaces the token now, unless the server has asked for a wait. It
+// does not count as a read.
+func (c *Cache) Probe(ctx context.Context) (Token, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.failure != nil && c.failure.Class != RateLimited {
+		c.nextTry = time.Time{}
+	}
+	if _, err := c.replace(ctx); err != nil {
+		return Token{}, err
+	}
+	return c.token, nil
+}
+
+// Update changes the settings and keeps the token.
+func (c *Cache) Update(s Settings) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.settings = s
+	c.schedule()
+}
+
+// Close abandons the request in flight. Once it returns, the Cache fetches and
+// saves nothing more.
+func (c *Cache) Close() {
+	c.mu.Lock()
+	c.cancel()
+	c.schedule()
+	c.mu.Unlock()
+	c.workers.Wait()
+	c.saving <- struct{}{}
+	<-c.saving
+}
+
+func (c *Cache) handOut(left, need time.Duration, hit bool) Result {
+	if !c.wasRead {
+		c.wasRead = true
+		c.schedule()
+	}
+	return Result{Token: c.token, Left: left, Margin: max(c.margin(), need), Hit: hit, Failure: c.lastFailure()}
+}
+
+func (c *Cache) left() time.Duration { return c.token.left(c.group.wall()) }
+
+// margin is MinTTL, shrunk in proportion for a token shorter than TTL.
+func (c *Cache) margin() time.Duration {
+	share := min(1, float64(c.token.lifetime())/float64(c.settings.TTL))
+	return max(time.Duration(share*float64(c.settings.MinTTL)), MinLife)
+}
+
+func (c *Cache) backingOff() bool { return time.Now().Before(c.nextTry) }
+
+func (c *Cache) lastFailure() *Failure {
+	if c.failure == nil {
+		return nil
+	}
+	return &Failure{Class: c.failure.Class, RetryAfter: max(0, time.Until(c.nextTry)), Err: c.failure.Err}
+}

@@ -1,0 +1,60 @@
+package tokencache
+
+import (
+	"errors"
+	"math/rand/v2"
+	"time"
+)
+
+// Class decides how long a failure is remembered.
+type Class int
+
+// The classes of failure.
+const (
+	Transient Class = iota
+	RateLimited
+	Rejected
+)
+
+// Failure is a token request that brought no token.
+type Failure struct {
+	Class Class
+	// RetryAfter is the wait that the server asked for. In a Failure that a
+	// Cache returns, it is the time left until the next try.
+	RetryAfter time.Duration
+	Err        error
+}
+
+func (f *Failure) Error() string { return f.Err.Error() }
+func (f *Failure) Unwrap() error { return f.Err }
+
+// ErrClosed is returned by a closed Cache.
+var ErrClosed = errors.New("the token cache is closed")
+
+// The causes of the failures that a Cache finds itself.
+var (
+	ErrTooSoon      = errors.New("a replacement was forced less than 5s ago")
+	ErrShortGrant   = errors.New("the tokens granted are too short-lived")
+	ErrNoAnswer     = errors.New("the token request has not been answered yet")
+	ErrStillLimited = errors.New("an earlier token request was rate limited")
+)
+
+// maxWait is the longest wait that a server can impose.
+const maxWait = 15 * time.Minute
+
+// backoff is the wait after the nth failure in a row, counting from zero.
+func backoff(f *Failure, n int) time.Duration {
+	if f.RetryAfter > 0 {
+		return min(f.RetryAfter, maxWait)
+	}
+	first, limit := time.Second, time.Minute
+	if f.Class == Rejected {
+		first, limit = 30*time.Second, 5*time.Minute
+	}
+	wait := first << min(n, 10)
+	return min(wait+jitter(wait/4), limit)
+}
+
+func jitter(limit time.Duration) time.Duration {
+	return rand.N(limit + 1) //nolint:gosec // Spreads load; guards nothing.
+}
