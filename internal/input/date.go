@@ -1,0 +1,82 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+)
+
+var (
+	// dateAndTime splits upper-case text into a day, a time of day and a zone.
+	dateAndTime = regexp.MustCompile(`^(.+?)(?:(?:T|,? | AT )(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?))?(?: ?(?:Z|UTC|GMT)| ?([+-]\d\d:?\d\d))?$`)
+	numericDay  = regexp.MustCompile(`^\d{1,2}([/.-])\d{1,2}[/.-]\d{4}$`)
+
+	dayLayouts = []string{
+		"2006-1-2", "2006/1/2", "2 Jan 2006", "2 January 2006", "2-Jan-2006",
+		"Jan 2 2006", "January 2 2006",
+	}
+	clockLayouts = []string{"15:04", "15:04:05", "3:04PM", "3:04:05PM"}
+
+	errNotDate = errors.New("must be a real date like 2027-03-25, 2027-03-25 14:00 (UTC) or 2027-03-25T14:00:00+01:00")
+)
+
+// Date parses a date, with or without a time of day, to whole seconds in UTC.
+// No zone means UTC and no time means the start of the day. Zone names other
+// than UTC and GMT are refused, since one name can mean several zones.
+func Date(s string) (time.Time, error) {
+	parts := dateAndTime.FindStringSubmatch(strings.ToUpper(Spaced(s)))
+	if parts == nil {
+		return time.Time{}, errNotDate
+	}
+	day, err := parseDay(strings.ReplaceAll(parts[1], ", ", " "))
+	if err != nil {
+		return time.Time{}, err
+	}
+	clock, zone := day, day
+	if parts[2] != "" {
+		clock, err = parseAny(clockLayouts, strings.ReplaceAll(parts[2], " ", ""))
+	}
+	if parts[3] != "" && err == nil {
+		zone, err = parseAny([]string{"-07:00", "-0700"}, parts[3])
+	}
+	_, offset := zone.Zone()
+	t := time.Date(day.Year(), day.Month(), day.Day(), clock.Hour(), clock.Minute(), clock.Second()-offset, 0, time.UTC)
+	switch {
+	case err != nil:
+		return time.Time{}, err
+	case t.Year() < 2000 || t.Year() > 2199:
+		return time.Time{}, errors.New("must be in the years 2000 to 2199")
+	}
+	return t, nil
+}
+
+func parseDay(s string) (time.Time, error) {
+	m := numericDay.FindStringSubmatch(s)
+	if m == nil {
+		return parseAny(dayLayouts, s)
+	}
+	s = strings.ReplaceAll(s, m[1], "/")
+	dayFirst, err1 := time.Parse("2/1/2006", s)
+	monthFirst, err2 := time.Parse("1/2/2006", s)
+	switch {
+	case err1 != nil && err2 != nil:
+		return time.Time{}, errNotDate
+	case err1 != nil:
+		return monthFirst, nil
+	case err2 != nil || dayFirst.Equal(monthFirst):
+		return dayFirst, nil
+	}
+	return time.Time{}, fmt.Errorf("is ambiguous: write %s for %s, or %s for %s",
+		dayFirst.Format(time.DateOnly), dayFirst.Format("2 January"), monthFirst.Format(time.DateOnly), monthFirst.Format("2 January"))
+}
+
+func parseAny(layouts []string, s string) (time.Time, error) {
+	for _, layout := range layouts {
+		if t, err := time.Parse(layout, s); err == nil {
+			return t, nil
+		}
+	}
+	return time.Time{}, errNotDate
+}

@@ -1,0 +1,166 @@
+// Package reminder works out from dates alone what people need to be told
+// about a connection.
+package reminder
+
+import (
+	"fmt"
+	"time"
+)
+
+const (
+	day  = 24 * time.Hour
+	week = 7 * day
+	// Avinode turns a connection off after disabledAfter without use.
+	unusedAfter   = 45 * day
+	disabledAfter = 60 * day
+)
+
+// Stage names a kind of reminder.
+type Stage string
+
+// The stages.
+const (
+	DueSoon  Stage = "rotation_due_soon"
+	Overdue  Stage = "rotation_overdue"
+	Expired  Stage = "secret_expired"
+	Rejected Stage = "credentials_rejected"
+	Working  Stage = "credentials_working"
+	Unused   Stage = "connection_unused"
+)
+
+// Topic groups the stages of which only the latest matters.
+func (s Stage) Topic() string {
+	switch s {
+	case Rejected, Working:
+		return "credentials"
+	case Unused:
+		return "use"
+	}
+	return "rotation"
+}
+
+// Reminder is one thing to tell people, once.
+type Reminder struct {
+	Stage    Stage
+	Since    time.Time // when it fell due
+	Deadline time.Time // when to have acted by
+	Expiry   time.Time // the secret's, if known; rotation stages only
+}
+
+// Key is the same for as long as the reminder is, and differs from that of
+// every other reminder about the connection. Keys are stored.
+func (r Reminder) Key() string {
+	return fmt.Sprintf("%s/%d/%d", r.Stage, r.Deadline.Unix(), r.Since.Unix())
+}
+
+// Secret is a client secret's dates and its rotation policy.
+type Secret struct {
+	CreatedAt    time.Time
+	ExpiresAt    time.Time     // zero if unknown
+	RotateAfter  time.Duration // zero for no age limit
+	RemindBefore time.Duration
+}
+
+// RotateBy is the earlier of the age limit and the expiry, or zero if the
+// secret has neither.
+func (s Secret) RotateBy() time.Time {
+	limit := s.CreatedAt.Add(s.RotateAfter)
+	if s.RotateAfter == 0 || !s.ExpiresAt.IsZero() && s.ExpiresAt.Before(limit) {
+		return s.ExpiresAt
+	}
+	return limit
+}
+
+// State is ok, due_soon, overdue or expired.
+func (s Secret) State(now time.Time) string {
+	switch s.rotation(now).Stage {
+	case DueSoon:
+		return "due_soon"
+	case Overdue:
+		return "overdue"
+	case Expired:
+		return "expired"
+	}
+	return "ok"
+}
+
+func (s Secret) rotation(now time.Time) Reminder {
+	r := Reminder{Deadline: s.RotateBy(), Expiry: s.ExpiresAt}
+	switch {
+	case r.Deadline.IsZero():
+	case !s.ExpiresAt.IsZero() && !now.Before(s.ExpiresAt):
+		r.Stage, r.Deadline, r.Since = Expired, s.ExpiresAt, weekly(s.ExpiresAt, now)
+	case !now.Before(r.Deadline):
+		// A secret past its age limit still gets the countdown to its expiry.
+		r.Stage, r.Since = Overdue, weekly(r.Deadline, now)
+		if step := s.countdown(s.ExpiresAt, now); step.After(r.Since) {
+			r.Since = step
+		}
+	default:
+		if r.Since = s.countdown(r.Deadline, now); !r.Since.IsZero() {
+			r.Stage = DueSoon
+		}
+	}
+	return r
+}
+
+// countdown returns the latest step towards deadline that has passed, or zero.
+func (s Secret) countdown(deadline, now time.Time) time.Time {
+	for _, before := range [...]time.Duration{day, week, s.RemindBefore} {
+		if step := deadline.Add(-before); !deadline.IsZero() && before <= s.RemindBefore && !now.Before(step) {
+			return step
+		}
+	}
+	return time.Time{}
+}
+
+func weekly(start, now time.Time) time.Time { return start.Add(now.Sub(start).Truncate(week)) }
+
+// Facts are all that reminders depend on.
+type Facts struct {
+	Secret
+	LastUsed      time.Time // the last token issued, or else the connection's creation
+	RejectedSince time.Time // zero unless Avinode has refused the credentials since
+}
+
+// Due returns the reminders that hold now, at most one for each topic.
+func (f Facts) Due(now time.Time) []Reminder {
+	var due []Reminder
+	if !f.RejectedSince.IsZero() {
+		due = append(due, Reminder{Stage: Rejected, Since: f.RejectedSince, Deadline: f.RejectedSince})
+	}
+	if r := f.rotation(now); r.Stage != "" {
+		due = append(due, r)
+	}
+	if since := f.LastUsed.Add(unusedAfter); !now.Before(since) {
+		due = append(due, Reminder{Stage: Unused, Since: since, Deadline: f.LastUsed.Add(disabledAfter)})
+	}
+	return due
+}
+
+// Sent is what one audience was last told: a reminder's Key by topic.
+type Sent map[string]string
+
+// Record notes that r was delivered.
+func (s Sent) Record(r Reminder) {
+	if r.Stage == Working {
+		delete(s, r.Stage.Topic())
+		return
+	}
+	s[r.Stage.Topic()] = r.Key()
+}
+
+// Pending returns what an audience has yet to be told. Only an audience that
+// heard of a rejection hears that it is over.
+func (f Facts) Pending(now time.Time, sent Sent) []Reminder {
+	var pending []Reminder
+	if f.RejectedSince.IsZero() && sent[Working.Topic()] != "" {
+		pending = append(pending, Reminder{Stage: Working, Since: f.LastUsed})
+	}
+	for _, r := range f.Due(now) {
+		if sent[r.Stage.Topic()] != r.Key() {
+			pending = append(pending, r)
+		}
+	}
+	return pending
+}

@@ -1,0 +1,69 @@
+package reminder
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+const (
+	connectionPage = "in Avinode, open Company → APIs → your connection"
+	// HowToRotate leads up to RotateCommand.
+	HowToRotate = connectionPage + " → OAuth, click New Secret and save it as new-secret.txt, then run:"
+)
+
+// Text is a reminder in words. None of them come from Avinode.
+type Text struct {
+	Summary string // which connection, what and by when
+	Action  string // where to click in Avinode
+	Command string // what to run afterwards
+}
+
+func (t Text) String() string {
+	if t.Command == "" {
+		return t.Summary
+	}
+	return t.Summary + " " + t.Action + " " + t.Command
+}
+
+// RotateCommand is the command that puts a new secret in. mount ends in a slash.
+func RotateCommand(mount, name string) string {
+	return fmt.Sprintf("vault write %srotate/%s client_secret=@new-secret.txt secret_expires_at=YYYY-MM-DD", mount, name)
+}
+
+// Text words r for the connection name on mount, which ends in a slash.
+func (r Reminder) Text(mount, name string) Text {
+	t := Text{Action: "To rotate: " + HowToRotate, Command: RotateCommand(mount, name)}
+	var what string
+	switch r.Stage {
+	case DueSoon:
+		what = "rotate the client secret by " + stamp(r.Deadline) + r.expiryNote()
+	case Overdue:
+		what = "the client secret was due for rotation on " + stamp(r.Deadline) + r.expiryNote()
+	case Expired:
+		what = "the client secret expired on " + stamp(r.Deadline) + "; rotate it now"
+	case Rejected:
+		what = "Avinode has refused the credentials since " + stamp(r.Since) + "; act now, as no new token can be issued"
+		t.Action = fmt.Sprintf("See %sstatus/%s for the cause. If the secret is expired or revoked: %s", mount, name, HowToRotate)
+	case Working:
+		what, t = "Avinode accepts the credentials again; there is nothing to do", Text{}
+	case Unused:
+		what = "no token has been issued for 45 days, and Avinode may turn the connection off on " + stamp(r.Deadline)
+		t.Action = "To keep it, use it before then. To see that it is still on: " + connectionPage + ", then run:"
+		t.Command = fmt.Sprintf("vault write -f %scheck/%s", mount, name)
+	}
+	t.Summary = fmt.Sprintf("Avinode connection %q at %s: %s.", name, strings.TrimSuffix(mount, "/"), what)
+	return t
+}
+
+func (r Reminder) expiryNote() string {
+	switch {
+	case r.Expiry.IsZero():
+		return ""
+	case r.Expiry.Equal(r.Deadline):
+		return ", when it expires"
+	}
+	return "; it expires on " + stamp(r.Expiry)
+}
+
+func stamp(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }

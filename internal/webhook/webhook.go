@@ -1,0 +1,103 @@
+// Package webhook formats, signs and delivers notifications. A webhook's URL
+// is a secret, so no error here quotes any part of it, or of the answer.
+package webhook
+
+import (
+	"bytes"
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
+)
+
+const (
+	timeout     = 10 * time.Second
+	minKeyBytes = 16
+)
+
+// Target is a receiver of notifications.
+type Target struct {
+	URL           string
+	Format        Format
+	SigningSecret string // empty to send unsigned
+	Transport     http.RoundTripper
+}
+
+// CheckURL returns s if it can be a Target's URL.
+func CheckURL(s string) (string, error) {
+	u, err := url.Parse(s)
+	switch {
+	case err != nil || u.Scheme != "https" || u.Hostname() == "" || strings.Contains(s, " "):
+		return "", errors.New("must be a URL that starts with https://")
+	case u.User != nil:
+		return "", errors.New("must not hold a user name or password; use signing_secret, or a token in the path or query")
+	}
+	return s, nil
+}
+
+// CheckSecret returns s if it can be a Target's SigningSecret.
+func CheckSecret(s string) (string, error) {
+	key, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(s, "whsec_"))
+	if err != nil || len(key) < minKeyBytes {
+		return "", fmt.Errorf("must be whsec_ and at least %d bytes in base64, as from: echo whsec_$(openssl rand -base64 32)", minKeyBytes)
+	}
+	return s, nil
+}
+
+// Send tries once to deliver m. Any 2xx answer is a delivery.
+func (t Target) Send(ctx context.Context, m Message) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	req, err := t.request(ctx, m)
+	if err != nil {
+		return errors.New("the request could not be built; write url and signing_secret again")
+	}
+	resp, fault := transport.Do(t.Transport, req)
+	if fault != nil {
+		return fmt.Errorf("%s; check url, ca_cert and HTTPS_PROXY on the Vault server", fault.Fault)
+	}
+	defer resp.Body.Close()
+	_, _ = io.CopyN(io.Discard, resp.Body, 4<<10) // lets the socket be reused
+	switch resp.StatusCode / 100 {
+	case 2:
+		return nil
+	case 3:
+		return fmt.Errorf("the receiver answered HTTP %d, and redirects are not followed; set url to the final address", resp.StatusCode)
+	}
+	return fmt.Errorf("the receiver answered HTTP %d; check url, format and the receiver's own log", resp.StatusCode)
+}
+
+func (t Target) request(ctx context.Context, m Message) (*http.Request, error) {
+	body, err := m.encode(t.Format)
+	if err != nil {
+		return nil, err
+	}
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, t.URL, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	now := time.Now()
+	req.Header.Set("Content-Type", "application/json")
+	req.Header.Set(standardwebhooks.HeaderWebhookID, m.ID)
+	req.Header.Set(standardwebhooks.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
+	if t.SigningSecret == "" {
+		return req, nil
+	}
+	signer, err := standardwebhooks.NewWebhook(t.SigningSecret)
+	if err != nil {
+		return nil, err
+	}
+	signature, err := signer.Sign(m.ID, now, body)
+	req.Header.Set(standardwebhooks.HeaderWebhookSignature, signature)
+	return req, err
+}
