@@ -1,0 +1,118 @@
+package backend
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"reflect"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+)
+
+// writeConnection stores the config that change makes of the current one, which
+// is nil for a new connection. The one storage write of the config decides:
+// nothing has changed before it, and nothing fails after it.
+func (b *backend) writeConnection(ctx context.Context, name string, verify bool, change func(*config) (*config, error)) (*connection, error) {
+	unlock, err := b.writing.lock(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	old, err := b.connections.get(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	var oldConfig *config
+	if old != nil {
+		oldConfig = old.config
+	}
+	cfg, err := change(oldConfig)
+	if err != nil || reflect.DeepEqual(cfg, oldConfig) {
+		return old, err
+	}
+
+	conn := newConnection(name, cfg, old)
+	if old != nil && cfg.identity == oldConfig.identity {
+		conn.tokens = old.tokens
+		err = b.commit(ctx, conn, func() { conn.tokens.Update(b.cacheSettings(conn)) })
+	} else {
+		err = b.changeIdentity(ctx, old, conn, verify)
+	}
+	if err != nil {
+		return nil, err
+	}
+	b.reportWrite(oldConfig, conn)
+	return conn, nil
+}
+
+// changeIdentity gives conn a cache of its own. Readers keep the old token
+// until the new one is in place.
+func (b *backend) changeIdentity(ctx context.Context, old, conn *connection, verify bool) error {
+	conn.config.Revision = rand.Text()
+	settings := b.cacheSettings(conn)
+	if verify && old != nil {
+		release, err := old.tokens.Hold(ctx)
+		if err != nil {
+			return err
+		}
+		defer release()
+	}
+	var token tokencache.Token
+	if verify {
+		var failure *tokencache.Failure
+		if token, failure = b.caches.Fetch(ctx, settings); failure != nil {
+			return b.verifyError(conn, failure)
+		}
+	}
+	err := b.commit(ctx, conn, func() {
+		var history tokencache.History
+		if old != nil {
+			old.close()
+			history = old.tokens.State().History
+		}
+		conn.tokens = b.caches.New(settings, history, token)
+	})
+	if err != nil {
+		return err
+	}
+	conn.tokens.Flush()
+	if verify {
+		settings.Done(token, nil)
+	}
+	return nil
+}
+
+// commit stores conn's config, calls prepare and shows conn to readers.
+func (b *backend) commit(ctx context.Context, conn *connection, prepare func()) error {
+	_, err := b.connections.replace(ctx, conn.name, func(*connection) (*connection, error) {
+		// A write abandoned halfway could land without our knowing.
+		if err := writeEntry(context.WithoutCancel(ctx), b.storage, configPrefix+conn.name, conn.config); err != nil {
+			return nil, err
+		}
+		prepare()
+		return conn, nil
+	})
+	return err
+}
+
+// deleteConnection does not read the entries, so it can remove damaged ones.
+// leftover says that the connection is gone but some of its entries are not.
+func (b *backend) deleteConnection(ctx context.Context, name string) (leftover, err error) {
+	unlock, err := b.writing.lock(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	_, err = b.connections.replace(ctx, name, func(conn *connection) (*connection, error) {
+		ctx := context.WithoutCancel(ctx)
+		if err := deleteEntry(ctx, b.storage, configPrefix+name); err != nil {
+			return nil, err
+		}
+		if conn != nil {
+			conn.close()
+		}
+		leftover = errors.Join(deleteEntry(ctx, b.storage, tokenPrefix+name), deleteEntry(ctx, b.storage, reminderPrefix+name))
+		return nil, nil
+	})
+	return leftover, err
+}

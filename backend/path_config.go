@@ -1,0 +1,155 @@
+package backend
+
+import (
+	"context"
+	"fmt"
+	"maps"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/vault/sdk/framework"
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
+)
+
+const configHelp = `
+A connection holds the OAuth credentials of one Avinode API connection. New
+credentials are tried against Avinode before they are saved.
+
+A write changes only the fields it names, and an empty value resets a field.
+Changing base_url, environment or ca_cert needs client_secret, and api_token if
+one is set, in the same write. Neither can be read back here.
+`
+
+// settingFields are the fields that can be both written and read.
+func settingFields() fields {
+	def := defaultConfig()
+	return fields{
+		"client_id":         textField("The OAuth client ID. Required."),
+		"auth_method":       textField("client_secret_basic, client_secret_post or client_secret_jwt, as chosen when the secret was made. Required."),
+		"environment":       withDefault(textField("sandbox or production. Picks base_url."), def.Environment),
+		"base_url":          textField("The API root, if not the environment's. HTTPS only."),
+		"ca_cert":           caCertField(),
+		"token_ttl":         withDefault(durationField("The token life to ask for: whole minutes, 1m to 120m."), def.TokenTTL),
+		"min_ttl":           durationField("The life a token should have left when handed out. A sixth of token_ttl unless set; at most 3/4."),
+		"lease":             withDefault(field(framework.TypeBool, "Whether tokens come with a lease. Without one, a read writes nothing."), def.Lease),
+		"max_lease_ttl":     durationField("Caps the lease, or ttl, so that consumers read again sooner. 0 means no cap."),
+		"jwt_algorithm":     withDefault(textField("For client_secret_jwt: HS256, HS384 or HS512."), def.JWTAlgorithm),
+		"jwt_audience":      textField("For client_secret_jwt: the aud claim, if not the token URL."),
+		"secret_created_at": textField("When the secret was made, if before it was first written here."),
+		"secret_expires_at": textField("The date on which Avinode expires the secret."),
+		"secret_ttl":        durationField("The secret's life from secret_created_at, in place of secret_expires_at."),
+		"rotate_after":      withDefault(durationField("The age at which a secret is due for rotation. 0 means none."), def.RotateAfter),
+		"remind_before":     withDefault(durationField("How long before the deadline reminders start."), def.RemindBefore),
+	}
+}
+
+func (b *backend) pathConfig() *framework.Path {
+	request, response := settingFields(), settingFields()
+	maps.Copy(request, fields{
+		"name":              nameField("connection"),
+		"client_secret":     secretField("The OAuth client secret. Required. Write-only."),
+		"api_token":         secretField("The X-Avinode-ApiToken value. Only creds/ and refresh/ return it."),
+		"verify_connection": withDefault(field(framework.TypeBool, "Get a token before saving new credentials. Not stored."), true),
+	})
+	maps.Copy(response, fields{
+		"api_token_set": field(framework.TypeBool, "Whether api_token is set."),
+		"rotate_by":     rotateByField(),
+	})
+	return &framework.Path{
+		Pattern:         namedPattern("config"),
+		DisplayAttrs:    display("connection"),
+		Fields:          request,
+		ExistenceCheck:  b.exists(configPrefix),
+		Operations:      entryOperations("connection", b.readConfig, b.writeConfig, b.deleteConfig, response),
+		HelpSynopsis:    "Manage the credentials of an Avinode API connection.",
+		HelpDescription: configHelp,
+	}
+}
+
+func rotateByField() *framework.FieldSchema {
+	return textField("The earlier of the secret's age limit and its expiry.")
+}
+
+func (b *backend) pathConfigList() *framework.Path {
+	return listPath("config", "connections", &b.connections, func(conn *connection) map[string]any {
+		return map[string]any{
+			"auth_method": conn.config.AuthMethod,
+			"base_url":    conn.config.baseURL(),
+			"rotate_by":   timestamp(conn.config.secret().RotateBy()),
+		}
+	})
+}
+
+func (b *backend) readConfig(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
+	conn, err := b.connections.get(ctx, nameOf(d))
+	if conn == nil {
+		return nil, err
+	}
+	cfg := conn.config
+	return &logical.Response{Warnings: b.warnings(conn), Data: map[string]any{
+		"client_id":         cfg.ClientID,
+		"auth_method":       cfg.AuthMethod,
+		"environment":       cfg.Environment,
+		"base_url":          cfg.baseURL(),
+		"ca_cert":           cfg.CACert,
+		"api_token_set":     cfg.APIToken != "",
+		"token_ttl":         cfg.TokenTTL,
+		"min_ttl":           cfg.minTTL(),
+		"lease":             cfg.Lease,
+		"max_lease_ttl":     cfg.MaxLeaseTTL,
+		"jwt_algorithm":     cfg.JWTAlgorithm,
+		"jwt_audience":      cfg.JWTAudience,
+		"secret_created_at": timestamp(cfg.SecretCreatedAt),
+		"secret_expires_at": timestamp(cfg.secret().ExpiresAt),
+		"secret_ttl":        cfg.SecretTTL,
+		"rotate_after":      cfg.RotateAfter,
+		"remind_before":     cfg.RemindBefore,
+		"rotate_by":         timestamp(cfg.secret().RotateBy()),
+	}}, nil
+}
+
+func (b *backend) writeConfig(ctx context.Context, req *logical.Request, d *framework.FieldData) (*logical.Response, error) {
+	name, f := nameOf(d), newForm(d)
+	var previous *config
+	conn, err := b.writeConnection(ctx, name, optional(f, "verify_connection", true, input.Bool), func(old *config) (*config, error) {
+		if old == nil && req.Operation == logical.PatchOperation {
+			return nil, b.notFound(configPrefix + name)
+		}
+		previous = old
+		return updated(old, f, b.now())
+	})
+	if err != nil {
+		return nil, err
+	}
+	warnings := b.writeWarnings(previous, conn)
+	if hint := minutesHint(f); hint != "" {
+		warnings = append(warnings, fmt.Sprintf("token_ttl is %s%s.", duration(conn.config.TokenTTL), hint))
+	}
+	if len(warnings) == 0 {
+		return nil, nil
+	}
+	return &logical.Response{Warnings: warnings}, nil
+}
+
+// writeWarnings are the reminders that hold, and one for an expiry that went
+// with the old secret.
+func (b *backend) writeWarnings(old *config, conn *connection) []string {
+	warnings, cfg := b.warnings(conn), conn.config
+	if old != nil && old.ClientSecret != cfg.ClientSecret && !old.secret().ExpiresAt.IsZero() && cfg.secret().ExpiresAt.IsZero() {
+		warnings = append(warnings, fmt.Sprintf("The new secret has no expiry on record, so none can be announced. Record it with: vault write %sconfig/%s secret_expires_at=YYYY-MM-DD", *b.mount.Load(), conn.name))
+	}
+	return warnings
+}
+
+func (b *backend) deleteConfig(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
+	leftover, err := b.deleteConnection(ctx, nameOf(d))
+	if err != nil {
+		return nil, err
+	}
+	b.report(hclog.Info, eventConfigDelete, nameOf(d), "connection deleted")
+	if leftover != nil {
+		return &logical.Response{Warnings: []string{"The connection is deleted, but: " + leftover.Error()}}, nil
+	}
+	return nil, nil
+}

@@ -1,0 +1,50 @@
+package backend
+
+import (
+	"context"
+	"regexp"
+	"strings"
+
+	"github.com/hashicorp/vault/sdk/framework"
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+)
+
+const refreshHelp = `
+Call this when Avinode answers 401, with the token_id of the token it refused.
+The token is replaced only if that is still the current one, so any number of
+callers cause one request. The response is that of creds/<name>.
+
+Forced replacements are at least 5 seconds apart. The old token stays until the
+new one has arrived.
+`
+
+func (b *backend) pathRefresh() *framework.Path {
+	return &framework.Path{
+		Pattern:      namedPattern("refresh"),
+		DisplayAttrs: display("token"),
+		Fields: fields{
+			"name":     nameField("connection"),
+			"token_id": textField("Replace the token only if this is its token_id."),
+		},
+		Operations: operations{
+			logical.UpdateOperation: onActive("refresh", "Replace the access token.", b.refresh, tokenFields()),
+		},
+		HelpSynopsis:    "Replace a token that Avinode no longer accepts.",
+		HelpDescription: refreshHelp,
+	}
+}
+
+var tokenIDShape = regexp.MustCompile(`^([0-9a-f]{16})?$`)
+
+func (b *backend) refresh(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
+	id := strings.ToLower(newForm(d).text("token_id"))
+	resp, err := b.serveToken(ctx, nameOf(d), func(ctx context.Context, conn *connection) (tokencache.Result, error) {
+		return conn.tokens.Refresh(ctx, id)
+	})
+	if err == nil && !tokenIDShape.MatchString(id) {
+		resp.AddWarning("token_id is not 16 hex digits, so it matches no token and forced no replacement. Give the token_id that creds/ returned.")
+	}
+	return resp, err
+}

@@ -1,0 +1,69 @@
+package backend
+
+import (
+	"context"
+
+	"github.com/hashicorp/vault/sdk/framework"
+	"github.com/hashicorp/vault/sdk/logical"
+)
+
+const rotateHelp = `
+Make a new secret in Avinode, then write it here. It is tried first; secret and
+token are then swapped together and the rotation clock restarts. Readers see no
+gap, and if the new secret does not work nothing changes.
+
+The old secret's expiry does not carry over: give the new one's. This path
+cannot change where the secret is sent.
+`
+
+func (b *backend) pathRotate() *framework.Path {
+	settings := settingFields()
+	return &framework.Path{
+		Pattern:      namedPattern("rotate"),
+		DisplayAttrs: display("secret"),
+		Fields: fields{
+			"name":              nameField("connection"),
+			"client_secret":     secretField("The new client secret. Required. Write-only."),
+			"auth_method":       textField("The new secret's method, if it differs from the old one's."),
+			"secret_expires_at": settings["secret_expires_at"],
+			"secret_ttl":        durationField("The new secret's life from now, in place of secret_expires_at."),
+		},
+		Operations: operations{
+			logical.UpdateOperation: onPrimary("rotate", "Replace the client secret.", b.rotate, fields{
+				"auth_method":       textField("The method now in use."),
+				"secret_created_at": textField("When the rotation clock restarted."),
+				"secret_expires_at": settings["secret_expires_at"],
+				"rotate_by":         rotateByField(),
+			}),
+		},
+		HelpSynopsis:    "Replace a connection's client secret with no gap for readers.",
+		HelpDescription: rotateHelp,
+	}
+}
+
+func (b *backend) rotate(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
+	name, f := nameOf(d), newForm(d)
+	var previous *config
+	conn, err := b.writeConnection(ctx, name, true, func(old *config) (*config, error) {
+		switch secret := f.text("client_secret"); {
+		case old == nil:
+			return nil, b.unknown(configPrefix + name)
+		case secret == "":
+			return nil, badRequest("client_secret is required")
+		case secret == old.ClientSecret:
+			return nil, badRequest("nothing was changed: client_secret is the one already in use; make a new one in Avinode")
+		}
+		previous = old
+		return updated(old, f, b.now())
+	})
+	if err != nil {
+		return nil, err
+	}
+	secret := conn.config.secret()
+	return &logical.Response{Warnings: b.writeWarnings(previous, conn), Data: map[string]any{
+		"auth_method":       conn.config.AuthMethod,
+		"secret_created_at": timestamp(secret.CreatedAt),
+		"secret_expires_at": timestamp(secret.ExpiresAt),
+		"rotate_by":         timestamp(secret.RotateBy()),
+	}}, nil
+}

@@ -1,0 +1,176 @@
+package backend
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/vault/sdk/framework"
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
+)
+
+type (
+	fields     = map[string]*framework.FieldSchema
+	operations = map[logical.Operation]framework.OperationHandler
+)
+
+// editFile marks a field whose value has several lines.
+const editFile = "file"
+
+func field(t framework.FieldType, description string) *framework.FieldSchema {
+	return &framework.FieldSchema{Type: t, Description: description, DisplayAttrs: &framework.DisplayAttributes{}}
+}
+
+func textField(description string) *framework.FieldSchema {
+	return field(framework.TypeString, description)
+}
+
+func durationField(description string) *framework.FieldSchema {
+	return field(framework.TypeDurationSecond, description)
+}
+
+func secretField(description string) *framework.FieldSchema {
+	f := textField(description)
+	f.DisplayAttrs.Sensitive = true
+	return f
+}
+
+func caCertField() *framework.FieldSchema {
+	f := textField("PEM certificates to trust in place of the system's roots.")
+	f.DisplayAttrs.EditType = editFile
+	return f
+}
+
+func withDefault[T any](f *framework.FieldSchema, value T) *framework.FieldSchema {
+	f.Default = value
+	return f
+}
+
+func inQuery(f *framework.FieldSchema) *framework.FieldSchema {
+	f.Query = true
+	return f
+}
+
+func nameField(of string) *framework.FieldSchema {
+	f := textField("Name of the " + of + ".")
+	f.Required = true
+	return f
+}
+
+func namedPattern(area string) string { return area + "/" + framework.GenericNameRegex("name") }
+
+func nameOf(d *framework.FieldData) string { return d.Get("name").(string) }
+
+func display(suffix string) *framework.DisplayAttributes {
+	return &framework.DisplayAttributes{OperationPrefix: "avinode", OperationSuffix: suffix}
+}
+
+// onActive describes an operation that a standby forwards, because the token
+// and the counters live on the active node. With no response fields it
+// answers 204.
+func onActive(verb, summary string, handler framework.OperationFunc, response fields) *framework.PathOperation {
+	status := http.StatusOK
+	if response == nil {
+		status = http.StatusNoContent
+	}
+	return &framework.PathOperation{
+		Callback:                  handler,
+		Summary:                   summary,
+		DisplayAttrs:              &framework.DisplayAttributes{OperationVerb: verb},
+		Responses:                 map[int][]framework.Response{status: {{Description: http.StatusText(status), Fields: response}}},
+		ForwardPerformanceStandby: true,
+	}
+}
+
+// onPrimary describes an operation that writes replicated storage.
+func onPrimary(verb, summary string, handler framework.OperationFunc, response fields) *framework.PathOperation {
+	op := onActive(verb, summary, handler, response)
+	op.ForwardPerformanceSecondary = true
+	return op
+}
+
+// entryOperations are those of a stored entry, which config/ and webhooks/ share.
+func entryOperations(noun string, read, write, remove framework.OperationFunc, response fields) operations {
+	return operations{
+		logical.ReadOperation:   onActive("read", "Read a "+noun+", without its secrets.", read, response),
+		logical.CreateOperation: onPrimary("write", "Create a "+noun+".", write, nil),
+		logical.UpdateOperation: onPrimary("write", "Create a "+noun+", or change the fields named.", write, nil),
+		logical.PatchOperation:  onPrimary("patch", "Change the fields named in an existing "+noun+".", write, nil),
+		logical.DeleteOperation: onPrimary("delete", "Delete a "+noun+".", remove, nil),
+	}
+}
+
+func (b *backend) exists(prefix string) framework.ExistenceFunc {
+	return func(ctx context.Context, _ *logical.Request, d *framework.FieldData) (bool, error) {
+		entry, err := b.storage.Get(ctx, prefix+nameOf(d))
+		return entry != nil, err
+	}
+}
+
+func pageFields() fields {
+	return fields{
+		"after": inQuery(textField("Start after this name.")),
+		"limit": inQuery(field(framework.TypeInt, "Return at most this many names. 0 means all.")),
+	}
+}
+
+// page returns the names that a request's after and limit select, and whether
+// more follow.
+func (r *registry[T]) page(ctx context.Context, d *framework.FieldData) (names []string, more bool, _ error) {
+	f := newForm(d)
+	names, err := r.list(ctx)
+	start, found := slices.BinarySearch(names, f.text("after"))
+	if found {
+		start++
+	}
+	names = names[start:]
+	if limit := optional(f, "limit", 0, input.Count); limit > 0 && limit < len(names) {
+		return names[:limit], true, err
+	}
+	return names, false, err
+}
+
+// listPath lists r's names under area, each with its info.
+func listPath[T any](area, nouns string, r *registry[T], info func(*T) map[string]any) *framework.Path {
+	list := func(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
+		names, _, err := r.page(ctx, d)
+		if err != nil {
+			return nil, err
+		}
+		infos := map[string]any{}
+		for _, name := range names {
+			if item, err := r.get(ctx, name); err != nil {
+				infos[name] = map[string]any{"error": err.Error()}
+			} else if item != nil {
+				infos[name] = info(item)
+			}
+		}
+		return logical.ListResponseWithInfo(names, infos), nil
+	}
+	return &framework.Path{
+		Pattern:      area + "/?$",
+		DisplayAttrs: display(nouns),
+		Fields:       pageFields(),
+		Operations: operations{logical.ListOperation: onActive("list", "List the "+nouns+".", list, fields{
+			"keys":     field(framework.TypeStringSlice, "The names, sorted."),
+			"key_info": field(framework.TypeMap, "A summary for each name."),
+		})},
+		HelpSynopsis:    "List the " + nouns + ".",
+		HelpDescription: "Lists names in order, with a summary of each. Page through them with after and limit.",
+	}
+}
+
+// timestamp renders t for a response; the zero time is the empty string.
+func timestamp(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(time.RFC3339)
+}
+
+func seconds(d time.Duration) int64 { return int64(d / time.Second) }
+
+func duration(seconds int64) time.Duration { return time.Duration(seconds) * time.Second }
