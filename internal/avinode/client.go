@@ -91,9 +91,11 @@ func (c *Client) authenticate(x *exchange) error {
 		// URL-escape each half first.
 		pair := base64.StdEncoding.EncodeToString([]byte(c.ClientID + ":" + c.ClientSecret))
 		x.header.Set("Authorization", "Basic "+pair)
+		x.secrets = append(x.secrets, pair)
 	case Post:
 		x.form.Set("client_id", c.ClientID)
 		x.form.Set("client_secret", c.ClientSecret)
+		x.secrets = append(x.secrets, url.QueryEscape(c.ClientSecret))
 	case JWT:
 		assertion, err := c.assertion()
 		if err != nil {
@@ -151,7 +153,7 @@ type exchange struct {
 	method, url string
 	header      http.Header
 	form        url.Values
-	secrets     secrets
+	secrets     secrets // as configured, and as they go over the wire
 
 	sentAt time.Time
 	status int

@@ -10,7 +10,7 @@ import (
 
 var (
 	// dateAndTime splits upper-case text into a day, a time of day and a zone.
-	dateAndTime = regexp.MustCompile(`^(.+?)(?:(?:T|,? | AT )(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?))?(?: ?(?:Z|UTC|GMT)| ?([+-]\d\d:?\d\d))?$`)
+	dateAndTime = regexp.MustCompile(`^(.+?)(?:(?:T|,? | AT )(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)(?: ?(?:Z|UTC|GMT|([+-]\d\d:?\d\d)))?| UTC)?$`)
 	numericDay  = regexp.MustCompile(`^\d{1,2}([/.-])\d{1,2}[/.-]\d{4}$`)
 
 	dayLayouts = []string{

@@ -1,0 +1,283 @@
+package avinode
+
+import (
+	"encoding/base64"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
+)
+
+const (
+	testSecret   = `Zq7%41+w/X9=k&Lm3:p "Rv8<Tn2>Yb5`
+	testAPIToken = "api-Hc4Jd6Kf8Ng1"
+)
+
+var methods = []AuthMethod{Basic, Post, JWT}
+
+func setup(method AuthMethod) (*Client, *avinodetest.Simulator) {
+	sim := avinodetest.New(avinodetest.Client{ID: "id", Secret: testSecret, Method: string(method), APIToken: testAPIToken})
+	return &Client{
+		Credentials: Credentials{ClientID: "id", ClientSecret: testSecret, Method: method, JWTAlgorithm: "HS256"},
+		BaseURL:     "https://sim.test/api", APIToken: testAPIToken, Product: "test/1", Transport: sim,
+	}, sim
+}
+
+func answered(t *testing.T, h http.Handler) (Grant, *Error) {
+	c, sim := setup(Post)
+	sim.SetFault(h)
+	return c.Token(t.Context(), time.Minute)
+}
+
+func TestOnlyTheSecretsOwnMethodWorks(t *testing.T) {
+	for _, chosen := range methods {
+		for _, tried := range methods {
+			c, sim := setup(chosen)
+			c.Method = tried
+			for range 2 { // A second assertion must not be a replay.
+				grant, err := c.Token(t.Context(), 7*time.Minute)
+				switch {
+				case chosen != tried && (err == nil || err.Kind != InvalidClient || !slices.Contains(err.Codes, "invalid_"+string(tried))):
+					t.Errorf("%s secret by %s: got %v", chosen, tried, err)
+				case chosen == tried && (err != nil || grant.Lifetime != 7*time.Minute || c.Ping(t.Context(), grant.AccessToken) != nil):
+					t.Errorf("%s: got %v, %v", chosen, grant, err)
+				}
+			}
+			if sim.Requests() != 2 {
+				t.Errorf("%s secret by %s: %d requests for 2 calls", chosen, tried, sim.Requests())
+			}
+		}
+	}
+}
+
+func TestErrorKinds(t *testing.T) {
+	for _, tc := range []struct {
+		status int
+		body   string
+		want   Kind
+		remedy string
+	}{
+		{400, "", Malformed, "form bodies"},
+		{401, `{"error":"invalid_client"}`, InvalidClient, "auth_method"},
+		{401, `{"error":"unauthorized_client"}`, UnauthorizedClient, "enable OAuth"},
+		{429, "", RateLimited, "wait"},
+		{500, "", ServerError, "support"},
+		{400, `{"error":"invalid_client"}`, InvalidClient, "auth_method"},
+		{401, `{"error":"unauthorized_client","errorDetails":"odd"}`, UnauthorizedClient, "enable OAuth"},
+		{401, "<html>", InvalidClient, "auth_method"},
+		{200, `{"error":"invalid_client"}`, InvalidClient, "auth_method"},
+		{200, `{"meta":{"errors":[{"code":"X"}]},"access_token":"t","expires_in":60}`, BadResponse, "base_url"},
+		{307, "", Redirected, "base_url"},
+		{403, "blocked", BadResponse, "firewall"},
+		{404, "", BadResponse, "base_url"},
+		{407, "", ProxyFailure, "HTTPS_PROXY"},
+		{503, `{"error":"invalid_client"}`, ServerError, "support"},
+		{429, strings.Repeat("x", maxBody+1), RateLimited, "wait"},
+	} {
+		_, err := answered(t, avinodetest.Respond(tc.status, tc.body))
+		if err == nil || err.Kind != tc.want || err.Status != tc.status || !strings.Contains(err.Remedy(), tc.remedy) {
+			t.Errorf("%d %.60s: got %#v, want %s", tc.status, tc.body, err, tc.want)
+		}
+	}
+}
+
+// tokenBodies maps an HTTP 200 body to the seconds it grants, 0 if it is unusable.
+var tokenBodies = map[string]int{
+	`{"access_token":"$0k_@+","expires_in":1799,"token_type":"Bearer"}`:      1799,
+	`{"access_token":"t","expires_in":"1799","token_type":"bearer"}`:         1799,
+	"\ufeff\n" + `{"access_token":"t","expires_in":1799.9,"scope":["more"]}`: 1799,
+	`{"access_token":"t","expires_in":60,"error":null,"meta":{"errors":[]}}`: 60,
+	`{"access_token":"t","expires_in":1e30}`:                                 7200,
+
+	``:                                             0,
+	`null`:                                         0,
+	`<html>Sign in</html>`:                         0,
+	`{"expires_in":60}`:                            0,
+	`{"access_token":12,"expires_in":60}`:          0,
+	`{"access_token":"t"}`:                         0,
+	`{"access_token":"t","expires_in":0}`:          0,
+	`{"access_token":"t","expires_in":-5}`:         0,
+	`{"access_token":"t","expires_in":60`:          0,
+	`{"access_token":"t","expires_in":"NaN"}`:      0,
+	`{"access_token":"a\r\nX: y","expires_in":60}`: 0,
+	`{"access_token":"a b","expires_in":60}`:       0,
+	`{"access_token":"t","expires_in":60,"token_type":"mac"}`: 0,
+	`{"access_token":"t","expires_in":60,"token_type":1}`:     0,
+}
+
+func TestWhatBecomesAToken(t *testing.T) {
+	for body, want := range tokenBodies {
+		grant, err := answered(t, avinodetest.Respond(200, body, "Content-Type", "text/html"))
+		if grant.Lifetime != time.Duration(want)*time.Second || (err != nil) != (want == 0) {
+			t.Errorf("%s: got %v, %v; want %d seconds", body, grant, err, want)
+		}
+	}
+	for token, want := range map[string]string{
+		strings.Repeat("t", maxToken+1):                       "16 KiB",
+		strings.Repeat("t", maxBody):                          "1 MiB",
+		base64.StdEncoding.EncodeToString([]byte(testSecret)): "repeats the client secret",
+	} {
+		_, err := answered(t, avinodetest.Respond(200, `{"expires_in":60,"access_token":"`+token+`"}`))
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Report(), token[:20]) {
+			t.Errorf("got %v, want an error about %q that hides the token", err, want)
+		}
+	}
+}
+
+func FuzzTokenResponse(f *testing.F) {
+	for body := range tokenBodies {
+		f.Add(200, []byte(body))
+	}
+	f.Add(401, []byte(`{"error":"a\nb","errorDetails":[{"code":"\u001b[2J"}]}`+"\x1b\xff\u2028"))
+	f.Fuzz(func(t *testing.T, status int, body []byte) {
+		c, _ := setup(Post)
+		c.Transport = transport.Func(func(*http.Request) (*http.Response, error) {
+			return &http.Response{StatusCode: status, Body: io.NopCloser(strings.NewReader(string(body)))}, nil
+		})
+		grant, err := c.Token(t.Context(), time.Minute)
+		if err != nil {
+			if text := err.Error() + err.Report(); grant != (Grant{}) || len(text) > 2048 || strings.ContainsAny(text, "\r\n\x00\x1b\u2028") {
+				t.Fatalf("got %v and %q", grant, text)
+			}
+			return
+		}
+		if status != 200 || grant.AccessToken == "" || strings.ContainsAny(grant.AccessToken, " \r\n\x00") || grant.Lifetime < time.Second || grant.Lifetime > MaxLifetime {
+			t.Fatalf("HTTP %d became %q for %s", status, grant.AccessToken, grant.Lifetime)
+		}
+	})
+}
+
+var waitHeaders = []struct {
+	retryAfter, reset, date string
+	want                    time.Duration
+}{
+	{"", "", "", 0},
+	{"30", "", "", 30 * time.Second},
+	{"", " 1.2 ", "", 2 * time.Second},
+	{"5", "40", "", 40 * time.Second},
+	{"0", "", "", time.Second},
+	{"soon", "7", "", 7 * time.Second},
+	{"-3", "NaN", "", 0},
+	{"86400", "", "", maxWait},
+	{"99999999999999999999", "", "", maxWait},
+	{"Mon, 01 Mar 2027 12:01:30 GMT", "", "", 90 * time.Second},
+	{"Mon, 01 Mar 2027 09:01:30 GMT", "", "Mon, 01 Mar 2027 09:00:00 GMT", 90 * time.Second},
+	{"Mon, 01 Mar 2027 11:00:00 GMT", "", "", time.Second},
+	{"", fmt.Sprint(noon.Unix() + 20), "", 20 * time.Second},
+}
+
+var noon = time.Date(2027, 3, 1, 12, 0, 0, 0, time.UTC)
+
+func waitFor(after, reset, date string) time.Duration {
+	return retryAfter(http.Header{"Retry-After": {after}, "X-Rate-Limit-Reset": {reset}, "Date": {date}}, noon)
+}
+
+func TestRetryAfter(t *testing.T) {
+	for _, tc := range waitHeaders {
+		if got := waitFor(tc.retryAfter, tc.reset, tc.date); got != tc.want {
+			t.Errorf("%+v: got %s", tc, got)
+		}
+	}
+}
+
+func FuzzRetryAfter(f *testing.F) {
+	for _, tc := range waitHeaders {
+		f.Add(tc.retryAfter, tc.reset, tc.date)
+	}
+	f.Fuzz(func(t *testing.T, after, reset, date string) {
+		if got := waitFor(after, reset, date); got < 0 || got > maxWait || got%time.Second != 0 {
+			t.Fatalf("got %s", got)
+		}
+	})
+}
+
+func TestAnEchoedRequestIsWithheld(t *testing.T) {
+	for _, method := range methods {
+		for name, encode := range avinodetest.Encodings() {
+			for _, padding := range []string{"", "x", "xx"} {
+				c, sim := setup(method)
+				sim.SetFault(avinodetest.Echo(500, func(s string) string { return encode(padding + s) }))
+				if _, err := c.Token(t.Context(), time.Minute); !strings.HasPrefix(err.Response, "[withheld") {
+					t.Errorf("%s in %s: shows %q", method, name, err.Response)
+				}
+			}
+		}
+	}
+}
+
+func TestScrub(t *testing.T) {
+	const withheld = "[withheld: it repeats a secret]"
+	for text, want := range map[string]string{
+		"plain\r\n\x1b[31mtext\u202e":                "plain [31mtext",
+		"bad secret " + testSecret[4:22] + "...":     withheld,
+		strings.ToUpper(testAPIToken):                withheld,
+		strings.Repeat("a", 505) + testSecret:        withheld,
+		strings.Repeat("a", 9000) + testSecret:       strings.Repeat("a", maxShown) + "...",
+		`\u005a\u0071\u0037%2541&#43;w\/X9=k&amp;Lm`: withheld,
+	} {
+		if got := (secrets{testSecret, testAPIToken, ""}).scrub(text); got != want {
+			t.Errorf("%.80q: got %.80q", text, got)
+		}
+	}
+}
+
+func TestReportHasWhatSupportAsksFor(t *testing.T) {
+	_, err := answered(t, avinodetest.Respond(401, `{"error":"invalid_client","errorDetails":[{"code":"Hc4Jd6Kf8Ng1"},{"code":"E7"}]}`))
+	if !slices.Equal(err.Codes, []string{"invalid_client", "E7"}) {
+		t.Errorf("codes: %q", err.Codes)
+	}
+	_, err = answered(t, avinodetest.Refuse())
+	want := "time: " + err.Time.UTC().Format(time.RFC3339) + ` | URL: https://sim.test/api/oauth/token | HTTP status: 401 | codes: invalid_client | response: {"error":"invalid_client"}` +
+		" | request: POST; Accept: application/json; Content-Type: application/x-www-form-urlencoded; User-Agent: test/1; " +
+		"client_id=id&client_secret=[redacted]&expiresInMinutes=1&grant_type=client_credentials"
+	if err.Report() != want {
+		t.Errorf("got  %s\nwant %s", err.Report(), want)
+	}
+}
+
+func TestRedirectIsNotFollowed(t *testing.T) {
+	c, sim := setup(Post)
+	defer sim.Start().Close()
+	var pool transport.Pool
+	defer pool.Close()
+	c.BaseURL, c.Transport = sim.URL, pool.For(sim.CACert)
+	sim.SetFault(avinodetest.Respond(307, "", "Location", c.TokenURL()))
+	if _, err := c.Token(t.Context(), time.Minute); err == nil || err.Kind != Redirected || sim.Requests() != 1 {
+		t.Errorf("got %v after %d requests", err, sim.Requests())
+	}
+}
+
+func TestParseBaseURL(t *testing.T) {
+	for in, want := range map[string]string{
+		"https://sim.test/api":              "https://sim.test/api",
+		"https://sim.test/api/":             "https://sim.test/api",
+		"https://sim.test":                  "https://sim.test/api",
+		"sim.test/":                         "https://sim.test/api",
+		"HTTPS://SIM.test:443//api":         "https://sim.test/api",
+		"https://sim.test/api/oauth/token/": "https://sim.test/api",
+		"https://sim.test/oauth/token":      "https://sim.test/api",
+		"[::1]:8443/gateway/avinode":        "https://[::1]:8443/gateway/avinode",
+
+		"http://sim.test/api":           "",
+		"https://user:pw@sim.test/api":  "",
+		"user:pw@sim.test":              "",
+		"https://sim.test/api?pw":       "",
+		"https://sim.test/api#pw":       "",
+		"https://sim.test:pw":           "",
+		"https://sim.test:70000":        "",
+		"https:/sim.test":               "",
+		"https://":                      "",
+		"https://sim.test/api and more": "",
+	} {
+		got, err := ParseBaseURL(in)
+		if got != want || (err != nil) != (want == "") || err != nil && strings.Contains(err.Error(), "pw") {
+			t.Errorf("%s: got %q, %v", in, got, err)
+		}
+	}
+}

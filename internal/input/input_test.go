@@ -1,0 +1,128 @@
+package input
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+)
+
+// expect checks each input's value, or, after "!", a part of its error.
+func expect[T any](t *testing.T, parse func(string) (T, error), cases map[string]string) {
+	t.Helper()
+	for in, want := range cases {
+		got, err := parse(in)
+		if cause, refused := strings.CutPrefix(want, "!"); refused {
+			if err == nil || !strings.Contains(err.Error(), cause) {
+				t.Errorf("%q: got %v, %v; want an error about %q", in, got, err, cause)
+			}
+		} else if err != nil || fmt.Sprint(got) != want {
+			t.Errorf("%q: got %v, %v; want %q", in, got, err, want)
+		}
+	}
+}
+
+func TestLine(t *testing.T) {
+	expect(t, Line, map[string]string{
+		"a  b\n":                     "a  b",
+		"\ufeffé\r\n":                "é",
+		" \t\u00a0a\u202f\u200b\r\n": "a",
+		"a\nb":                       "!line break",
+		"a\tb":                       "!control character U+0009",
+		"abcdefgh\x00":               "!control character U+0000",
+		"a\u00a0b":                   "!invisible character U+00A0",
+		"a\u200bb":                   "!invisible character U+200B",
+		"\ufffd\ufffda\x00b\x00":     "!UTF-16",
+		"\xfe\xff\x00a\x00b":         "!UTF-16",
+		"a\x00b\x00":                 "!UTF-16",
+		"caf\xe9":                    "!not valid UTF-8",
+	})
+	expect(t, Lines, map[string]string{
+		"\ufeff  A\u00a0B \r\n\r\n\tc\r\n\ufeffd\r": "A B\nc\nd",
+		"a\x00\n\x00": "!UTF-16",
+		"a\nb\x1bc":   "!control character",
+	})
+}
+
+func TestScalars(t *testing.T) {
+	expect(t, OneOf("client_secret_jwt", "HS256"), map[string]string{
+		"Client-Secret-JWT": "client_secret_jwt", "JWT": "client_secret_jwt", "hs256": "HS256",
+		"private_key_jwt": "!one of client_secret_jwt, HS256",
+	})
+	expect(t, Seconds, map[string]string{
+		"90d": "7776000", "1h30m": "5400", "45": "45", "0": "0",
+		"-1h": "!from 0", "40000d": "!36500d", "1.5s": "!whole seconds", "1.5": "!like 90d", "3M": "!like 90d", "90 days": "!like 90d",
+		"9999999999999d": "!like 90d",
+	})
+	expect(t, Bool, map[string]string{"True": "true", "0": "false", "maybe": "!true or false"})
+	expect(t, Count, map[string]string{"010": "10", "-1": "!0 or more"})
+	expect(t, Text(3), map[string]string{"abc": "abc", "éé": "!4 bytes, over the limit of 3"})
+}
+
+const midnight, afternoon = "2027-03-25T00:00:00Z", "2027-03-25T14:00:00Z"
+
+var dates = map[string]string{
+	"2027-03-25": midnight, "2027/3/25": midnight, "25 Mar 2027": midnight, "25 march 2027": midnight,
+	"March 25, 2027": midnight, "Mar\u00a025,\u00a02027": midnight, "25-Mar-2027": midnight,
+	"25/03/2027": midnight, "3/25/2027": midnight, "25.03.2027": midnight, "25-03-2027": midnight,
+
+	"2027-03-25T14:00:00Z": afternoon, "2027-03-25t14:00:00.987z": afternoon, "2027-03-25T15:30:00+01:30": afternoon,
+	"2027-03-25 09:00 -0500": afternoon, "2027-03-25 14:00": afternoon, "2027-03-25 14:00 UTC": afternoon,
+	"3/25/2027 2:00 PM": afternoon, "March 25, 2027, 2:00\u202fpm": afternoon, "25 Mar 2027 at 14:00 GMT": afternoon,
+
+	"04/04/2027":     "2027-04-04T00:00:00Z",
+	"03/04/2027":     "!ambiguous: write 2027-04-03 for 3 April, or 2027-03-04 for 4 March",
+	"3.4.2027 14:00": "!ambiguous", "03-04-2027": "!ambiguous",
+
+	"2027-02-29": "!real date", "31/31/2027": "!real date", "25/03/27": "!real date", "25-03-27": "!real date",
+	"2027-03-25 24:30": "!real date", "2027-03-25 14:00 PM": "!real date", "2027-03-25 14:00 CST": "!real date",
+	"2027-03-25 14:00 UTC+02:00": "!real date", "1806000000": "!real date", "90d": "!real date", "YYYY-MM-DD": "!real date",
+	"0001-01-01": "!2000 to 2199", "9999-12-31": "!2000 to 2199",
+}
+
+func TestDate(t *testing.T) {
+	expect(t, func(s string) (string, error) {
+		date, err := Date(s)
+		return date.Format(time.RFC3339Nano), err
+	}, dates)
+}
+
+func FuzzDate(f *testing.F) {
+	for s := range dates {
+		f.Add(s)
+	}
+	f.Fuzz(func(t *testing.T, s string) {
+		got, err := Date(s)
+		if want, e := time.Parse(time.RFC3339, s); e == nil && err == nil && got.Unix() != want.Unix() {
+			t.Fatalf("%q is %s in RFC 3339; got %s", s, want, got)
+		}
+		if err != nil {
+			return
+		}
+		for _, layout := range []string{time.RFC3339, time.DateTime, "2 Jan 2006 15:04:05", "January 2, 2006 3:04:05 PM"} {
+			if again, err := Date(got.Format(layout)); again != got {
+				t.Fatalf("%q gave %s, which as %q gives %s, %v", s, got, layout, again, err)
+			}
+		}
+		// The two numeric orders are each read right or refused, never swapped.
+		for _, layout := range []string{"2/1/2006 15:04:05", "01/02/2006 15:04:05"} {
+			again, err := Date(got.Format(layout))
+			if ambiguous := got.Day() <= 12 && got.Day() != int(got.Month()); (err != nil) != ambiguous || err == nil && again != got {
+				t.Fatalf("%q gives %s, %v", got.Format(layout), again, err)
+			}
+		}
+	})
+}
+
+func TestSuggest(t *testing.T) {
+	fields := []string{"client_id", "client_secret", "lease", "min_ttl", "secret_expires_at", "secret_ttl", "token_ttl"}
+	for in, want := range map[string]string{
+		"secret_expiry": "secret_expires_at", "expiresInMinutes": "token_ttl", "clientSecret": "client_secret",
+		"CLIENT-ID": "client_id", "cleint_id": "client_id", "secret_expires": "secret_expires_at", "ttl": "token_ttl",
+		"scope": "", "": "",
+	} {
+		if got := Suggest(in, fields); got != want {
+			t.Errorf("%s: got %q, want %q", in, got, want)
+		}
+	}
+}

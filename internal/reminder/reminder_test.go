@@ -1,0 +1,85 @@
+package reminder
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+)
+
+var start = time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)
+
+func on(n int) time.Time { return start.Add(time.Duration(n) * day) }
+
+func TestEachStageComesOnce(t *testing.T) {
+	for want, s := range map[string]Secret{
+		"76 due_soon, 83 due_soon, 89 due_soon, 90 overdue, 97 overdue, 104 overdue, 111 overdue": {
+			RotateAfter: 90 * day, RemindBefore: 14 * day,
+		},
+		"86 due_soon, 93 due_soon, 99 due_soon, 100 expired, 107 expired": {
+			ExpiresAt: on(100), RemindBefore: 14 * day,
+		},
+		"76 due_soon, 83 due_soon, 89 due_soon, 90 overdue, 93 overdue, 97 overdue, 99 overdue, 100 expired, 107 expired": {
+			ExpiresAt: on(100), RotateAfter: 90 * day, RemindBefore: 14 * day,
+		},
+		"102 due_soon, 104 due_soon, 105 expired": {
+			ExpiresAt: on(105), RotateAfter: 200 * day, RemindBefore: 3 * day,
+		},
+		"": {RemindBefore: 14 * day},
+	} {
+		s.CreatedAt = start
+		sent := Sent{}
+		var got []string
+		for now := start; now.Before(on(112)); now = now.Add(time.Hour) {
+			for _, r := range (Facts{Secret: s, LastUsed: now}).Pending(now, sent) {
+				sent.Record(r)
+				got = append(got, fmt.Sprint(now.Sub(start).Hours()/24, " ", s.State(now)))
+			}
+		}
+		if strings.Join(got, ", ") != want {
+			t.Errorf("got  %s\nwant %s", strings.Join(got, ", "), want)
+		}
+	}
+}
+
+func TestOnlyThoseToldOfARejectionHearItIsOver(t *testing.T) {
+	rejected, working := Facts{LastUsed: start, RejectedSince: start}, Facts{LastUsed: start}
+	sent := Sent{}
+	for i, step := range []struct {
+		facts Facts
+		want  string
+	}{{working, ""}, {rejected, "credentials_rejected"}, {rejected, ""}, {working, "credentials_working"}, {working, ""}} {
+		got := ""
+		for _, r := range step.facts.Pending(start, sent) {
+			sent.Record(r)
+			got += string(r.Stage)
+		}
+		if got != step.want {
+			t.Errorf("step %d: got %q, want %q", i, got, step.want)
+		}
+	}
+}
+
+func TestUnusedAfter45Days(t *testing.T) {
+	f := Facts{LastUsed: start}
+	if due := f.Due(on(45).Add(-time.Second)); len(due) != 0 {
+		t.Errorf("too early: %v", due)
+	}
+	if due := f.Due(on(45)); len(due) != 1 || due[0].Stage != Unused || due[0].Deadline != on(60) {
+		t.Errorf("got %v", due)
+	}
+}
+
+func TestTextSaysWhichWhenWhereAndWhatToRun(t *testing.T) {
+	for stage, command := range map[Stage]string{
+		DueSoon: "rotate/prod client_secret=", Overdue: "rotate/prod client_secret=", Expired: "rotate/prod client_secret=",
+		Rejected: "rotate/prod client_secret=", Unused: "check/prod",
+	} {
+		text := Reminder{Stage: stage, Since: on(3), Deadline: on(3)}.Text("air/", "prod").String()
+		for _, want := range []string{`"prod"`, "2027-01-04 00:00 UTC", "Company → APIs", "vault write ", "air/" + command} {
+			if !strings.Contains(text, want) {
+				t.Errorf("%s lacks %q: %s", stage, want, text)
+			}
+		}
+	}
+}

@@ -1,0 +1,429 @@
+package tokencache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+const ttl, minTTL = 30 * time.Minute, 5 * time.Minute
+
+var errDown = errors.New("down")
+
+// rig is a Cache, with the server, storage and wall clock around it.
+type rig struct {
+	*testing.T
+	*Cache
+
+	state sync.Mutex
+	world
+}
+
+type world struct {
+	latency, grant, jump time.Duration
+	answer               *Failure
+	saveErr              error
+	saved                Snapshot
+	requests             []time.Time
+	open, maxOpen        int
+}
+
+func run(t *testing.T, test func(*rig)) {
+	synctest.Test(t, func(t *testing.T) {
+		r := &rig{T: t}
+		r.Cache = NewGroup(t.Context(), func() time.Time { return time.Now().Add(r.see().jump) }).Restore(r.config(ttl, minTTL), Snapshot{})
+		defer func() { r.Close() }()
+		test(r)
+	})
+}
+
+func (r *rig) change(f func(*world)) {
+	r.state.Lock()
+	defer r.state.Unlock()
+	f(&r.world)
+}
+
+func (r *rig) see() (w world) {
+	r.change(func(now *world) { w = *now })
+	return w
+}
+
+func (r *rig) config(ttl, minTTL time.Duration) Settings {
+	return Settings{TTL: ttl, MinTTL: minTTL, Fetch: r.fetch, Done: func(Token, *Failure) {},
+		Save: func(_ context.Context, s Snapshot) error {
+			s.Token.deadline = time.Time{}
+			r.change(func(w *world) {
+				if w.saveErr == nil {
+					w.saved = s
+				}
+			})
+			return r.see().saveErr
+		}}
+}
+
+func (r *rig) fetch(ctx context.Context, ttl time.Duration) (string, time.Duration, *Failure) {
+	r.change(func(w *world) {
+		w.requests, w.open = append(w.requests, time.Now()), w.open+1
+		w.maxOpen = max(w.maxOpen, w.open)
+	})
+	defer r.change(func(w *world) { w.open-- })
+	w := r.see()
+	select {
+	case <-time.After(w.latency):
+	case <-ctx.Done():
+		return "", 0, &Failure{Err: ctx.Err()}
+	}
+	if w.grant != 0 {
+		ttl = w.grant
+	}
+	return fmt.Sprint("token-", len(w.requests)), ttl, w.answer
+}
+
+func (r *rig) restart() {
+	r.Close()
+	r.Cache = r.group.Restore(r.settings, r.see().saved)
+}
+
+// read returns a token, and how long that took.
+func (r *rig) read() (Result, time.Duration) {
+	r.Helper()
+	start := time.Now()
+	result, err := r.Get(r.Context(), 0)
+	if err != nil || result.Left < MinLife {
+		r.Errorf("read: %+v, %v", result, err)
+	}
+	return result, time.Since(start)
+}
+
+func (r *rig) wantRequests(n int) {
+	r.Helper()
+	synctest.Wait()
+	if got := len(r.see().requests); got != n {
+		r.Fatalf("%d requests, want %d", got, n)
+	}
+}
+
+// unread gives the Cache a token that nobody has read.
+func (r *rig) unread() Token {
+	token, err := r.Probe(r.Context())
+	if err != nil {
+		r.Fatal(err)
+	}
+	return token
+}
+
+func together(n int, f func()) {
+	var wg sync.WaitGroup
+	for range n {
+		wg.Go(f)
+	}
+	wg.Wait()
+}
+
+func TestColdReadersShareOneRequestThatNoneCanCancel(t *testing.T) {
+	run(t, func(r *rig) {
+		r.latency = 3 * time.Second
+		impatient, cancel := context.WithTimeout(r.Context(), time.Second)
+		defer cancel()
+		if _, err := r.Get(impatient, 0); !errors.Is(err, ErrNoAnswer) {
+			r.Errorf("got %v", err)
+		}
+		together(200, func() {
+			if got, _ := r.read(); got.Value != "token-1" || got.Left != ttl-3*time.Second || got.Hit {
+				r.Errorf("got %+v", got)
+			}
+		})
+		r.wantRequests(1)
+	})
+}
+
+func TestSteadyReadsNeverWait(t *testing.T) {
+	for _, tc := range []struct{ ttl, grant time.Duration }{{time.Minute, 59 * time.Second}, {ttl, ttl}, {2 * time.Hour, 2 * time.Hour}, {ttl, time.Minute}} {
+		run(t, func(r *rig) {
+			r.latency, r.grant = time.Second, tc.grant
+			r.Update(r.config(tc.ttl, tc.ttl/6))
+			r.read()
+			const lives = 50
+			for range lives * 100 {
+				time.Sleep(tc.grant / 100)
+				if got, took := r.read(); took > 0 || !got.Hit || got.Left < tc.grant/6 {
+					r.Fatalf("%v: got %+v after %s", tc, got, took)
+				}
+			}
+			if perLife := float64(len(r.see().requests)) / lives; perLife > 1.4 {
+				r.Errorf("%v: %.2f requests per life", tc, perLife)
+			}
+		})
+	}
+}
+
+func TestOnlyATokenThatWasReadIsReplaced(t *testing.T) {
+	run(t, func(r *rig) {
+		r.unread()
+		time.Sleep(10 * ttl)
+		r.wantRequests(1)
+		r.read()
+		time.Sleep(10 * ttl)
+		r.wantRequests(3)
+	})
+}
+
+func TestAStallDelaysReadsOfALiveTokenOnceAndBriefly(t *testing.T) {
+	for left, wait := range map[time.Duration]time.Duration{time.Minute: 2 * time.Second, 3 * time.Second: 900 * time.Millisecond, MinLife: 0} {
+		run(t, func(r *rig) {
+			r.unread()
+			r.change(func(w *world) { w.latency = time.Hour })
+			time.Sleep(ttl - left)
+			for _, want := range []time.Duration{wait, 0} {
+				if got, took := r.read(); got.Value != "token-1" || got.Failure == nil || took != want {
+					r.Errorf("%s left: got %+v after %s, want %s", left, got, took, want)
+				}
+			}
+		})
+	}
+}
+
+func TestAColdReadEndsWithItsRequest(t *testing.T) {
+	run(t, func(r *rig) {
+		r.latency = time.Hour
+		start := time.Now()
+		if _, err := r.Get(r.Context(), 0); !errors.Is(err, context.DeadlineExceeded) || time.Since(start) != 10*time.Second {
+			r.Errorf("got %v after %s", err, time.Since(start))
+		}
+	})
+}
+
+func TestBackoff(t *testing.T) {
+	for _, tc := range []struct {
+		failure Failure
+		seconds []time.Duration
+	}{
+		{Failure{Class: Transient}, []time.Duration{1, 2, 4, 8, 16, 32, 60, 60}},
+		{Failure{Class: Rejected}, []time.Duration{30, 60, 120, 240, 300, 300}},
+		{Failure{Class: RateLimited}, []time.Duration{1, 2, 4}},
+		{Failure{Class: RateLimited, RetryAfter: 42 * time.Second}, []time.Duration{42, 42}},
+		{Failure{Class: RateLimited, RetryAfter: time.Hour}, []time.Duration{900}},
+	} {
+		run(t, func(r *rig) {
+			tc.failure.Err = errDown
+			r.answer = &tc.failure
+			for i, s := range tc.seconds {
+				_, err := r.Get(r.Context(), 0)
+				f, _ := errors.AsType[*Failure](err)
+				if f.RetryAfter < s*time.Second || f.RetryAfter > s*1250*time.Millisecond {
+					r.Fatalf("%+v: wait %d is %s, want %ds", tc.failure, i, f.RetryAfter, s)
+				}
+				time.Sleep(f.RetryAfter - 1)
+				if _, err := r.Get(r.Context(), 0); !errors.Is(err, errDown) {
+					r.Fatalf("from memory: %v", err)
+				}
+				r.wantRequests(i + 1)
+				time.Sleep(1)
+			}
+			r.change(func(w *world) { w.answer = nil })
+			if got, _ := r.read(); got.Failure != nil || !r.State().RejectedSince.IsZero() {
+				r.Errorf("after recovery: %+v", r.State())
+			}
+		})
+	}
+}
+
+func TestAnOutageServesTheTokenToItsEndAndNoFurther(t *testing.T) {
+	run(t, func(r *rig) {
+		r.read()
+		r.change(func(w *world) { w.answer = &Failure{Err: errDown} })
+		for left := ttl - time.Second; left >= MinLife; left -= time.Second {
+			time.Sleep(time.Second)
+			if got, _ := r.read(); left < minTTL && !errors.Is(got.Failure, errDown) {
+				r.Fatalf("no warning with %s left", left)
+			}
+		}
+		time.Sleep(1)
+		if got, err := r.Get(r.Context(), 0); !errors.Is(err, errDown) {
+			r.Fatalf("got %+v, %v", got, err)
+		}
+		n := len(r.see().requests)
+		time.Sleep(ttl)
+		if r.wantRequests(n); n > 15 {
+			r.Errorf("%d requests", n)
+		}
+	})
+}
+
+func TestADemandForLifeIsMetOrRefused(t *testing.T) {
+	run(t, func(r *rig) {
+		r.read()
+		time.Sleep(15 * time.Minute)
+		if got, err := r.Get(r.Context(), 20*time.Minute); err != nil || got.Left != ttl {
+			r.Fatalf("got %+v, %v", got, err)
+		}
+		r.change(func(w *world) { w.grant = 10 * time.Minute })
+		time.Sleep(15 * time.Minute)
+		for range 10 {
+			if got, err := r.Get(r.Context(), 20*time.Minute); !errors.Is(err, ErrShortGrant) {
+				r.Fatalf("got %+v, %v", got, err)
+			}
+		}
+		r.wantRequests(3)
+	})
+}
+
+func TestATokenThatArrivesExpiredIsAFailure(t *testing.T) {
+	run(t, func(r *rig) {
+		r.grant, r.latency = 5*time.Second, 4*time.Second
+		if _, err := r.Get(r.Context(), 0); !errors.Is(err, ErrShortGrant) || r.State().Failure == nil || r.see().saved.Token.Value != "" {
+			r.Errorf("got %v and %+v", err, r.State())
+		}
+	})
+}
+
+func TestRefresh(t *testing.T) {
+	run(t, func(r *rig) {
+		r.latency = time.Second
+		old, _ := r.read()
+		for range 2 {
+			together(250, func() {
+				if got, err := r.Refresh(r.Context(), old.ID()); err != nil || got.Value != "token-2" {
+					r.Errorf("got %+v, %v", got, err)
+				}
+			})
+		}
+		_, err := r.Refresh(r.Context(), "")
+		if f, _ := errors.AsType[*Failure](err); f == nil || f.Class != RateLimited || f.RetryAfter != 4*time.Second {
+			r.Fatalf("too soon: got %+v", err)
+		}
+		r.wantRequests(2)
+
+		time.Sleep(4 * time.Second)
+		r.change(func(w *world) { w.answer = &Failure{Err: errDown} })
+		if _, err := r.Refresh(r.Context(), ""); !errors.Is(err, errDown) {
+			r.Errorf("got %v", err)
+		}
+		if got, _ := r.read(); got.Value != "token-2" {
+			r.Errorf("the old token went: %+v", got)
+		}
+		r.change(func(w *world) { w.answer = nil })
+		time.Sleep(3 * time.Second)
+		if got, _ := r.read(); got.Value != "token-4" {
+			r.Errorf("the replacement was not tried again: %+v", got)
+		}
+	})
+}
+
+func TestProbeObeysOnlyARateLimit(t *testing.T) {
+	for class, want := range map[Class]int{Transient: 2, Rejected: 2, RateLimited: 1} {
+		run(t, func(r *rig) {
+			r.answer = &Failure{Class: class, Err: errDown}
+			_, _ = r.Probe(r.Context())
+			_, _ = r.Probe(r.Context())
+			r.wantRequests(want)
+		})
+	}
+}
+
+func TestRestartKeepsTokenAndRateLimit(t *testing.T) {
+	run(t, func(r *rig) {
+		r.saveErr = errDown
+		r.read()
+		r.change(func(w *world) {
+			w.saveErr, w.answer = nil, &Failure{Class: RateLimited, RetryAfter: 10 * time.Minute, Err: errDown}
+		})
+		r.Flush()
+		time.Sleep(time.Minute)
+		r.restart()
+		if got, _ := r.read(); got.Value != "token-1" || got.Left != ttl-time.Minute {
+			r.Errorf("got %+v", got)
+		}
+		_, _ = r.Refresh(r.Context(), "")
+		r.restart()
+		if _, err := r.Refresh(r.Context(), ""); !errors.Is(err, ErrStillLimited) {
+			r.Errorf("got %v", err)
+		}
+		r.wantRequests(2)
+	})
+}
+
+func TestClockJumps(t *testing.T) {
+	for name, tc := range map[string]struct {
+		jump, then time.Duration
+		restart    bool
+	}{
+		"a suspended machine wakes":      {jump: ttl},
+		"the wall clock is set back":     {jump: -time.Hour, then: ttl},
+		"a slower clock takes the token": {jump: -time.Hour, restart: true},
+	} {
+		run(t, func(r *rig) {
+			r.unread()
+			r.change(func(w *world) { w.jump = tc.jump })
+			time.Sleep(tc.then)
+			if tc.restart {
+				r.restart()
+			}
+			if got, _ := r.read(); got.Value != "token-2" {
+				r.Errorf("%s: got %+v", name, got)
+			}
+		})
+	}
+}
+
+func TestHoldAbortsASlowRequestAndItsReadersCarryOn(t *testing.T) {
+	run(t, func(r *rig) {
+		r.latency = time.Hour
+		var reader sync.WaitGroup
+		reader.Go(func() { r.read() })
+		synctest.Wait()
+		r.change(func(w *world) { w.latency = time.Second })
+		start := time.Now()
+		release, err := r.Hold(r.Context())
+		if err != nil || time.Since(start) > 3*time.Second {
+			r.Fatalf("got %v after %s", err, time.Since(start))
+		}
+		n := len(r.see().requests)
+		time.Sleep(5 * time.Second)
+		r.wantRequests(n)
+		release()
+		reader.Wait()
+		if w := r.see(); w.maxOpen != 1 || r.State().Failure != nil {
+			r.Errorf("%d in flight, %+v", w.maxOpen, r.State())
+		}
+	})
+}
+
+func TestCloseAbandonsTheRequest(t *testing.T) {
+	run(t, func(r *rig) {
+		r.latency = time.Second
+		time.AfterFunc(time.Millisecond, r.Close)
+		if _, err := r.Get(r.Context(), 0); !errors.Is(err, ErrClosed) {
+			r.Errorf("got %v", err)
+		}
+		time.Sleep(ttl)
+		if r.wantRequests(1); r.see().saved != (Snapshot{}) {
+			r.Errorf("saved %+v", r.see().saved)
+		}
+	})
+}
+
+func TestBackgroundRequestsAreBoundedAndSpread(t *testing.T) {
+	run(t, func(r *rig) {
+		const n = 3000
+		for range n {
+			_, _ = r.group.Restore(r.settings, Snapshot{}).Get(r.Context(), 0)
+		}
+		r.change(func(w *world) { w.latency, w.requests, w.maxOpen = time.Second, nil, 0 })
+		time.Sleep(ttl - minTTL)
+		r.wantRequests(n)
+		w, atOnset := r.see(), 0
+		for _, at := range w.requests {
+			if at.Sub(w.requests[0]) < 100*time.Millisecond {
+				atOnset++
+			}
+		}
+		if w.maxOpen != maxBackground || atOnset >= maxBackground {
+			r.Errorf("%d at once, %d in the first instant", w.maxOpen, atOnset)
+		}
+	})
+}

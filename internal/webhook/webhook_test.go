@@ -1,0 +1,86 @@
+package webhook
+
+import (
+	"bytes"
+	"encoding/json"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
+)
+
+const key = "whsec_c2lnbmluZy1rZXktZm9yLXRlc3RzLW9ubHk="
+
+var message = Message{
+	ID: "msg_1", Type: "avinode.test", Time: time.Date(2027, 3, 1, 0, 0, 0, 0, time.UTC),
+	Data: Data{Mount: "avinode/", Connection: "a", Summary: "<!channel> *b* [c](d)", Command: "run"},
+}
+
+func receiver(t *testing.T, h http.Handler) (Target, *httptest.Server) {
+	server := httptest.NewTLSServer(h)
+	t.Cleanup(server.Close)
+	var pool transport.Pool
+	t.Cleanup(pool.Close)
+	return Target{URL: server.URL + "/hidden", SigningSecret: key, Transport: pool.For(avinodetest.CertPEM(server))}, server
+}
+
+func TestFormatsAreSignedAndKeepTextAsText(t *testing.T) {
+	for format, want := range map[Format]string{
+		JSON: `{"type":"avinode.test","timestamp":"2027-03-01T00:00:00Z",
+			"data":{"mount":"avinode/","connection":"a","summary":"<!channel> *b* [c](d)","command":"run"}}`,
+		Slack: `{"text":"&lt;!channel&gt; *b* [c](d)","mrkdwn":false,"blocks":[
+			{"type":"section","text":{"type":"plain_text","text":"&lt;!channel&gt; *b* [c](d)"}},
+			{"type":"section","text":{"type":"plain_text","text":"run"}}]}`,
+		Teams: `{"type":"message","attachments":[{"contentType":"application/vnd.microsoft.card.adaptive","contentUrl":null,
+			"content":{"$schema":"http://adaptivecards.io/schemas/adaptive-card.json","type":"AdaptiveCard","version":"1.2","body":[
+			{"type":"RichTextBlock","inlines":[{"type":"TextRun","text":"<!channel> *b* [c](d)"}]},
+			{"type":"RichTextBlock","inlines":[{"type":"TextRun","text":"run"}]}]}}]}`,
+	} {
+		var body []byte
+		var header http.Header
+		target, _ := receiver(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			body, _ = io.ReadAll(r.Body)
+			header = r.Header
+			w.WriteHeader(http.StatusAccepted)
+		}))
+		target.Format = format
+		if err := target.Send(t.Context(), message); err != nil {
+			t.Fatal(err)
+		}
+		if compact, _ := json.Marshal(json.RawMessage(want)); !bytes.Equal(body, compact) {
+			t.Errorf("got  %s\nwant %s", body, compact)
+		}
+		verifier, _ := standardwebhooks.NewWebhook(key)
+		if err := verifier.Verify(body, header); err != nil || header.Get("webhook-id") != "msg_1" {
+			t.Errorf("%s: %v, %v", format, err, header)
+		}
+		if verifier.Verify(append(body, ' '), header) == nil {
+			t.Errorf("%s: the signature does not cover the body", format)
+		}
+	}
+}
+
+func TestFailuresQuoteNeitherURLNorAnswer(t *testing.T) {
+	for want, h := range map[string]http.Handler{
+		"HTTP 500":            avinodetest.Respond(500, "hidden"),
+		"are not followed":    avinodetest.Respond(307, "", "Location", "/hidden/again"),
+		"connection broke":    avinodetest.Reset(),
+		"could not be opened": nil,
+	} {
+		target, server := receiver(t, h)
+		if h == nil {
+			server.Close()
+		}
+		err := target.Send(t.Context(), message)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hidden") || strings.Contains(err.Error(), "127.0.0.1") {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
