@@ -12,6 +12,7 @@ require (
 	github.com/prometheus/client_golang v1.20.5
 	github.com/prometheus/common v0.55.0
 	github.com/standard-webhooks/standard-webhooks/libraries v1.3.0
+	pgregory.net/rapid v1.3.0
 )
 
 require (

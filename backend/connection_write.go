@@ -51,10 +51,7 @@ func (b *backend) changeIdentity(ctx context.Context, old, conn *connection, ver
 	conn.config.Revision = rand.Text()
 	settings := b.cacheSettings(conn)
 	if verify && old != nil {
-		release, err := old.tokens.Hold(ctx)
-		if err != nil {
-			return err
-		}
+		release := old.tokens.Hold()
 		defer release()
 	}
 	var token tokencache.Token

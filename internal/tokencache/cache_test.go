@@ -378,13 +378,12 @@ func TestHoldAbortsASlowRequestAndItsReadersCarryOn(t *testing.T) {
 		synctest.Wait()
 		r.change(func(w *world) { w.latency = time.Second })
 		start := time.Now()
-		release, err := r.Hold(r.Context())
-		if err != nil || time.Since(start) > 3*time.Second {
-			r.Fatalf("got %v after %s", err, time.Since(start))
+		release := r.Hold()
+		if took := time.Since(start); took != patience {
+			r.Fatalf("took %s", took)
 		}
-		n := len(r.see().requests)
 		time.Sleep(5 * time.Second)
-		r.wantRequests(n)
+		r.wantRequests(1)
 		release()
 		reader.Wait()
 		if w := r.see(); w.maxOpen != 1 || r.State().Failure != nil {

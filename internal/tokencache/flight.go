@@ -1,6 +1,7 @@
 package tokencache
 
 import (
+	"cmp"
 	"context"
 	"time"
 )
@@ -29,7 +30,7 @@ func (c *Cache) replace(ctx context.Context) (waited bool, _ error) {
 		if c.backingOff() {
 			return waited, c.lastFailure()
 		}
-		f := c.flight
+		f := c.busy()
 		if f == nil {
 			f = c.start()
 		}
@@ -118,27 +119,28 @@ func (c *Cache) fail(f *Failure) {
 }
 
 // Hold keeps the Cache from making requests until release is called, so that
-// the caller can try new settings without a second request in flight. It waits
-// for the current request, and aborts one that is slow. Reads of a live token
-// go on meanwhile.
-func (c *Cache) Hold(ctx context.Context) (release func(), _ error) {
+// one caller at a time can try new settings without a second request in flight.
+// It waits for the current request, and aborts one that is slow. Reads of a
+// live token go on meanwhile.
+func (c *Cache) Hold() (release func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for f := c.flight; f != nil; f = c.flight {
-		if f.abort != nil {
-			defer time.AfterFunc(patience-f.age(), f.abort).Stop()
-		}
-		if !c.await(ctx, f) {
-			return nil, ctx.Err()
-		}
-	}
 	hold := &flight{started: time.Now(), done: make(chan struct{})}
-	c.flight = hold
+	c.hold = hold
+	c.schedule()
+	if f := c.flight; f != nil {
+		hold.started = f.started
+		defer time.AfterFunc(patience-f.age(), f.abort).Stop()
+		c.await(context.Background(), f)
+	}
 	return func() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		c.flight = nil
+		c.hold = nil
 		c.schedule()
 		close(hold.done)
-	}, nil
+	}
 }
+
+// busy is the flight that a new request would have to wait for, if any.
+func (c *Cache) busy() *flight { return cmp.Or(c.flight, c.hold) }

@@ -1,0 +1,216 @@
+package backend
+
+import (
+	"flag"
+	"fmt"
+	"net/http"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hashicorp/vault/sdk/logical"
+	"pgregory.net/rapid"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+// maxLatency is also how much sooner than the simulator the plugin can count a
+// token as expired.
+const maxLatency = 3 * time.Second
+
+// model is what promises 1 to 4 let a client of one connection rely on.
+type model struct {
+	*rig
+	secret   string          // in use; empty if there is no connection
+	tokenTTL int             // as last written
+	held     string          // a token that the connection is known to hold
+	seen     map[string]bool // every token served; true once its credentials are gone
+	quiet    time.Time       // no request may come before this
+	trying   bool            // new credentials, which are tried at once
+	// ahead is how far the wall clock has jumped forwards, each jump making
+	// tokens look older than they are.
+	ahead   time.Duration
+	unsaved bool // a save may have failed since the last restart
+
+	mu sync.Mutex // for what readers and the simulator touch
+}
+
+// TestModel runs with a fixed seed. Try others with -rapid.seed and -rapid.checks.
+func TestModel(t *testing.T) {
+	if flag.Lookup("rapid.seed").Value.String() == "0" {
+		_ = flag.Set("rapid.seed", "1")
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		rapid.SyncTest(t, func(t *rapid.T) {
+			m := &model{rig: newRig(t), seen: map[string]bool{}}
+			defer m.stop()
+			m.addSecret("post")
+			m.configure("a", data{"token_ttl": 60})
+			m.secret, m.tokenTTL = testSecret, 60
+			t.Repeat(map[string]func(*rapid.T){
+				"": m.invariants, "read": m.reads, "read again": m.reads, "refresh": m.refresh, "write": m.writeUnderReads, "delete": m.remove,
+				"wait": m.wait, "jump": m.clockJump, "upstream": m.upstream, "storage": m.storageFault, "restart": m.restarts,
+			})
+		})
+	})
+}
+
+func (m *model) invariants(t *rapid.T) {
+	synctest.Wait()
+	if n := m.sim.MaxInFlight(); n > 1 {
+		t.Fatalf("promise 2: %d requests in flight", n)
+	}
+	switch got := m.do(logical.ReadOperation, "config/a", nil); {
+	case m.secret == "" && got.status == 404:
+	case m.secret == "" || got.text("token_ttl") != fmt.Sprint(m.tokenTTL) || m.b.connections.peek("a").config.ClientSecret != m.secret:
+		t.Fatalf("promise 4: read %+v, want token_ttl %d", got, m.tokenTTL)
+	}
+}
+
+// serve makes one request for a token and holds the answer to the promises.
+func (m *model) serve(op logical.Operation, path string, body data) (token string) {
+	m.mu.Lock()
+	live := m.held != "" && time.Until(m.sim.Expiry(m.held)) >= 2*time.Second+m.ahead+maxLatency
+	m.mu.Unlock()
+	began := time.Now()
+	got := m.do(op, path, body)
+	took, isRead := time.Since(began), op == logical.ReadOperation
+	if isRead && live && (got.status != 200 || took > 2*time.Second) || took > 15*time.Second {
+		m.Errorf("promise 3: %d %s after %s", got.status, got.message, took)
+	}
+	if got.status != 200 {
+		if got.status != 429 && got.status != 502 && (got.status != 400 || m.secret != "") {
+			m.Errorf("status %d: %s", got.status, got.message)
+		}
+		return ""
+	}
+	token = got.text("access_token")
+	left := time.Until(m.sim.Expiry(token))
+	if left < 2*time.Second || got.lease.TTL < time.Second || got.lease.TTL >= left || got.data["expires_in"].(float64) > left.Seconds() {
+		m.Errorf("promise 1: %s left, lease %s, expires_in %v", left, got.lease.TTL, got.data["expires_in"])
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.seen[token] || m.secret == "" {
+		m.Errorf("promise 4: served a token of credentials that are gone")
+	}
+	m.held, m.seen[token] = token, false
+	return token
+}
+
+func (m *model) reads(t *rapid.T) {
+	tokens := make([]string, rapid.IntRange(1, 5).Draw(t, "readers"))
+	before := m.sim.Requests()
+	var wg sync.WaitGroup
+	for i := range tokens {
+		wg.Go(func() { tokens[i] = m.serve(logical.ReadOperation, "creds/a", nil) })
+	}
+	wg.Wait()
+	if n := m.sim.Requests() - before; n > 1 && tokens[0] == "" {
+		t.Fatalf("promise 2: %d readers caused %d requests", len(tokens), n)
+	}
+}
+
+func (m *model) refresh(t *rapid.T) {
+	m.serve(update, "refresh/a", data{"token_id": rapid.SampledFrom([]string{"", "0123456789abcdef"}).Draw(t, "id")})
+}
+
+func (m *model) writeUnderReads(t *rapid.T) {
+	secret := rapid.SampledFrom([]string{testSecret, otherSecret, "mistyped-0123456789"}).Draw(t, "secret")
+	ttl := rapid.SampledFrom([]int{60, 300}).Draw(t, "ttl")
+	verify := rapid.Bool().Draw(t, "verify")
+	if m.secret != "" && verify {
+		// A read that overlaps the write may see either side of it.
+		start(func() { m.serve(logical.ReadOperation, "creds/a", nil) })
+		defer time.Sleep(readTimeout)
+	}
+	m.mu.Lock()
+	old := map[string]bool{}
+	m.trying = secret != m.secret
+	for token := range m.seen {
+		old[token] = true
+	}
+	m.mu.Unlock()
+	got := m.do(update, "config/a", connectionData(data{"client_secret": secret, "token_ttl": ttl, "verify_connection": verify}))
+	synctest.Wait()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.trying = false
+	switch {
+	case got.status != 200:
+	case secret != m.secret:
+		m.held, m.quiet, m.secret, m.tokenTTL, m.seen = "", time.Time{}, secret, ttl, old
+	default:
+		m.tokenTTL = ttl
+	}
+}
+
+func (m *model) remove(*rapid.T) {
+	if m.do(logical.DeleteOperation, "config/a", nil).status != 200 {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.secret, m.held, m.quiet = "", "", time.Time{}
+	for token := range m.seen {
+		m.seen[token] = true
+	}
+}
+
+func (m *model) wait(t *rapid.T) {
+	time.Sleep(time.Duration(rapid.IntRange(1, 70_000).Draw(t, "ms")) * time.Millisecond)
+	if rapid.Bool().Draw(t, "tick") {
+		m.tick()
+	}
+}
+
+// clockJump moves the wall clock forwards for good, or back for a while: no
+// process can know of a jump back that outlasts it.
+func (m *model) clockJump(t *rapid.T) {
+	by := time.Duration(rapid.IntRange(-400, 400).Draw(t, "seconds")) * time.Second
+	m.jump.Add(int64(by))
+	if by < 0 {
+		m.wait(t)
+		m.reads(t)
+		by = -by
+		m.jump.Add(int64(by))
+	}
+	m.ahead += by
+}
+
+func (m *model) upstream(t *rapid.T) {
+	limit := http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		switch {
+		case m.trying:
+		case time.Now().Before(m.quiet):
+			m.Errorf("a request came %s before the end of a 429's wait", time.Until(m.quiet))
+		default:
+			m.quiet = time.Now().Add(20 * time.Second)
+		}
+		avinodetest.RateLimit(20*time.Second).ServeHTTP(w, req)
+	})
+	faults := []http.Handler{nil, nil, nil, limit, avinodetest.Down(), avinodetest.Refuse(), avinodetest.Stall(), avinodetest.Respond(200, "{}")}
+	m.sim.SetFault(faults[rapid.IntRange(0, len(faults)-1).Draw(t, "fault")])
+	m.sim.SetLatency(rapid.SampledFrom([]time.Duration{0, time.Second, maxLatency}).Draw(t, "latency"))
+}
+
+func (m *model) storageFault(t *rapid.T) {
+	prefix := rapid.SampledFrom([]string{"none", "none", "", configPrefix, tokenPrefix}).Draw(t, "failing")
+	m.store.failing.Store(&prefix)
+	m.unsaved = m.unsaved || prefix == "" || prefix == tokenPrefix
+}
+
+func (m *model) restarts(*rapid.T) {
+	m.restart()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.unsaved {
+		m.held = ""
+	}
+	if m.unsaved || m.ahead > 0 {
+		m.quiet = time.Time{}
+	}
+}

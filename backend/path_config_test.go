@@ -1,0 +1,180 @@
+package backend
+
+import (
+	"maps"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+const update = logical.UpdateOperation
+
+func TestConfigDefaults(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"api_token": testAPIToken})
+		r.has(r.read("config/a"), data{
+			"client_id": "id", "auth_method": "client_secret_post", "environment": "sandbox", "base_url": testURL, "api_token_set": true,
+			"token_ttl": 1800, "min_ttl": 300, "lease": true, "max_lease_ttl": 0, "jwt_algorithm": "HS256",
+			"secret_created_at": "2000-01-01T00:00:00Z", "secret_expires_at": "", "rotate_after": 90 * day, "remind_before": 14 * day,
+			"rotate_by": "2000-03-31T00:00:00Z",
+		})
+		r.token("a")
+		r.equal("requests, with the verified token kept", r.sim.Requests(), 1)
+		r.refused(404, logical.ReadOperation, "config/A", nil)
+	})
+}
+
+func TestAnUpdateChangesOnlyWhatItNames(t *testing.T) {
+	run(t, func(r *rig) {
+		first := data{"secret_ttl": "1000h", "lease": false, "min_ttl": 0, "ca_cert": certPEM}
+		r.configure("a", first)
+		token, before, writes := r.token("a"), r.read("config/a").data, r.store.writes.Load()
+		time.Sleep(time.Minute)
+
+		r.configure("a", first)
+		r.equal("writes for the same values", r.store.writes.Load(), writes)
+		r.ok(logical.PatchOperation, "config/a", data{"token_ttl": "1h"})
+		before["token_ttl"] = 3600
+		r.has(r.read("config/a"), before)
+		r.ok(logical.PatchOperation, "config/a", data{"min_ttl": nil, "lease": "", "secret_expires_at": ""})
+		r.has(r.read("config/a"), data{"min_ttl": 600, "lease": true, "secret_expires_at": "", "secret_ttl": 0})
+
+		r.equal("token", r.token("a"), token)
+		r.equal("requests", r.sim.Requests(), 1)
+		r.refused(404, logical.PatchOperation, "config/b", connectionData(nil), `"b"`, "avinode/config/b")
+	})
+}
+
+func TestWhatIsReadCanBeWrittenBack(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"secret_ttl": "30d", "base_url": "", "environment": "production", "verify_connection": false})
+		read := r.read("config/a")
+		body := maps.Clone(read.data)
+		delete(body, "rotate_by")
+		delete(body, "api_token_set")
+		r.write("config/a", body)
+		r.has(r.read("config/a"), read.data)
+	})
+}
+
+func TestANewDestinationNeedsTheSecretsAgain(t *testing.T) {
+	for field, value := range (data{"base_url": "other.test", "ca_cert": certPEM, "environment": "production"}) {
+		run(t, func(r *rig) {
+			r.configure("a", data{"api_token": testAPIToken})
+			token := r.token("a")
+			body := data{"base_url": testURL}
+			body[field] = value
+			r.refused(400, update, "config/a", body, "client_secret again")
+			body["client_secret"] = testSecret
+			r.refused(400, update, "config/a", body, "api_token again")
+			r.equal("requests", r.sim.Requests(), 1)
+			body["api_token"] = testAPIToken
+			r.write("config/a", body)
+			r.equal("same token after a new "+field, r.token("a") == token, false)
+		})
+	}
+}
+
+func TestEnvironmentAndBaseURLCannotDisagree(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.refused(400, update, "config/a", data{"environment": "production", "client_secret": testSecret}, "no effect")
+		r.refused(400, update, "config/a", connectionData(data{"environment": "sandbox", "base_url": avinode.ProductionURL}), "give one")
+		r.configure("a", data{"base_url": avinode.ProductionURL + "/", "verify_connection": false})
+		r.has(r.read("config/a"), data{"environment": "production", "base_url": avinode.ProductionURL})
+	})
+}
+
+func TestAFailedWriteChangesNothing(t *testing.T) {
+	run(t, func(r *rig) {
+		r.refused(400, update, "config/a", connectionData(data{"auth_method": "basic"}), `connection "a"`, "auth_method", "invalid_client")
+		r.equal("requests", r.sim.Requests(), 1)
+
+		r.configure("a", nil)
+		r.addSecret("post")
+		token, before := r.token("a"), r.read("config/a").data
+		rotation := data{"client_secret": otherSecret, "token_ttl": "5m"}
+		r.sim.SetFault(avinodetest.Down())
+		r.refused(502, update, "config/a", rotation, "nothing was changed", "HTTP 500")
+		r.sim.SetFault(avinodetest.RateLimit(time.Minute))
+		r.refused(429, update, "config/a", rotation, "retry in 60s")
+		r.sim.SetFault(nil)
+		r.store.failing.Store(new(configPrefix))
+		r.refused(500, update, "config/a", rotation, "disk full")
+		r.refused(500, update, "config/a", data{"lease": false}, "disk full")
+		r.refused(500, logical.DeleteOperation, "config/a", nil, "disk full")
+
+		for range 2 {
+			r.has(r.read("config/a"), before)
+			r.has(r.read("status/a"), data{"state": "ok", "last_error": ""})
+			r.equal("token", r.token("a"), token)
+			r.restart()
+		}
+	})
+}
+
+func TestARequestForOldSettingsStoresNothing(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"base_url": "hang.test", "verify_connection": false})
+		wait := start(func() { r.has(r.read("creds/a"), data{"base_url": testURL}) })
+		began := time.Now()
+		r.configure("a", nil)
+		wait()
+		r.equal("time to replace a hanging server", time.Since(began), 2*time.Second)
+		r.equal("requests", r.sim.Requests(), 1)
+
+		time.Sleep(time.Hour)
+		r.sim.SetLatency(time.Second)
+		wait = start(func() { r.equal("status", r.do(logical.ReadOperation, "creds/a", nil).status, 400) })
+		r.ok(logical.DeleteOperation, "config/a", nil)
+		wait()
+		time.Sleep(time.Minute)
+		r.equal("storage after delete", r.contents(), map[string]string{})
+	})
+}
+
+func TestNewCredentialsAreTriedAtOnce(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"client_secret": otherSecret, "verify_connection": false})
+		r.equal("status", r.do(logical.ReadOperation, "creds/a", nil).status, 502)
+		r.configure("a", data{"verify_connection": false})
+		r.equal("live", r.sim.Live(r.token("a")), true)
+	})
+}
+
+func TestSecretDates(t *testing.T) {
+	run(t, func(r *rig) {
+		time.Sleep(100 * oneDay)
+		got := r.configure("a", data{"secret_created_at": "1 Jan 2000", "secret_ttl": "120d"})
+		r.contains(got.warnings, "was due for rotation on 2000-03-31", "expires on 2000-04-30")
+		r.write("config/a", data{"secret_expires_at": "2000-06-01", "rotate_after": 0})
+		r.has(r.read("config/a"), data{"secret_ttl": 0, "rotate_by": "2000-06-01T00:00:00Z", "secret_created_at": "2000-01-01T00:00:00Z"})
+		r.refused(400, update, "config/a", data{"secret_created_at": "2000-04-09", "secret_expires_at": "2000-04-08"}, "before secret_created_at")
+
+		r.addSecret("post")
+		r.contains(r.write("config/a", data{"client_secret": otherSecret}).warnings, "no expiry on record")
+		r.has(r.read("config/a"), data{"secret_created_at": "2000-04-10T00:00:00Z", "secret_expires_at": "", "rotate_by": ""})
+	})
+}
+
+func TestListsPage(t *testing.T) {
+	run(t, func(r *rig) {
+		for _, name := range []string{"c", "a", "B", "d"} {
+			r.configure(name, nil)
+		}
+		r.has(r.ok(logical.ListOperation, "config/", nil), data{"keys": strings.Fields("B a c d")})
+		r.has(r.ok(logical.ListOperation, "config/", data{"after": "a", "limit": "1"}), data{
+			"keys":     []string{"c"},
+			"key_info": data{"c": data{"auth_method": "client_secret_post", "base_url": testURL, "rotate_by": "2000-03-31T00:00:00Z"}},
+		})
+		r.has(r.ok(logical.ListOperation, "config/", data{"after": "b"}), data{"keys": []string{"c", "d"}})
+		r.has(r.ok(logical.ReadOperation, "status", data{"limit": 2}), data{"next_after": "a"})
+		r.has(r.ok(logical.ReadOperation, "status", data{"after": "a", "limit": 2}), data{"next_after": nil})
+		r.refused(400, logical.ListOperation, "config/", data{"limit": -1}, "limit")
+	})
+}

@@ -1,0 +1,156 @@
+package backend
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+func TestCreds(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"api_token": testAPIToken})
+		time.Sleep(100 * time.Second)
+		ops := r.store.ops.Load()
+		got := r.read("creds/a")
+		r.has(got, data{
+			"token_type": "Bearer", "expires_in": 1700, "expires_at": "2000-01-01T00:30:00Z", "base_url": testURL, "api_token": testAPIToken,
+			"token_id": fmt.Sprintf("%x", sha256.Sum256([]byte(got.text("access_token"))))[:16], "ttl": nil,
+		})
+		r.equal("renewable", got.lease.Renewable, false)
+
+		_, err := r.b.HandleRequest(context.Background(), &logical.Request{Operation: logical.RevokeOperation, Path: "creds/a", Secret: got.lease, Data: got.data})
+		r.check(err)
+		r.has(r.write("creds/a", nil), got.data)
+		r.equal("storage operations", r.store.ops.Load(), ops)
+		r.refused(400, logical.ReadOperation, "creds/b", nil, `connection "b"`, "does not exist")
+	})
+}
+
+func TestLeaseAndTTL(t *testing.T) {
+	for _, tc := range []struct {
+		left, lease, ttl int64
+		settings, query  data
+	}{
+		{left: 1800, lease: 1650, ttl: 1649},
+		{left: 300, lease: 150, ttl: 149},
+		{left: 40, lease: 20, ttl: 19},
+		{left: 2, lease: 1, ttl: 1},
+		{left: 1800, lease: 60, ttl: 59, settings: data{"max_lease_ttl": "1m"}},
+		{left: 1800, lease: 1799, ttl: 1798, settings: data{"min_ttl": 0}},
+		{left: 1800, lease: 1200, ttl: 1199, query: data{"min_ttl": "20m"}},
+	} {
+		run(t, func(r *rig) {
+			r.configure("a", tc.settings)
+			r.sim.SetFault(avinodetest.Down())
+			time.Sleep(duration(1800 - tc.left))
+			r.equal("lease", r.ok(logical.ReadOperation, "creds/a", tc.query).lease.TTL, duration(tc.lease))
+			r.write("config/a", data{"lease": false})
+			got := r.write("creds/a", tc.query)
+			r.has(got, data{"ttl": tc.ttl, "rotation_period": 1800})
+			r.equal("leased", got.lease != nil, false)
+		})
+	}
+}
+
+func TestMinTTLIsMetOrRefused(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.refused(400, logical.ReadOperation, "creds/a", data{"min_ttl": "23m"}, "3/4 of token_ttl")
+		time.Sleep(15 * time.Minute)
+		r.has(r.write("creds/a", data{"min_ttl": "20m"}), data{"expires_in": 1800})
+		time.Sleep(15 * time.Minute)
+		r.sim.SetFault(avinodetest.Down())
+		r.refused(502, logical.ReadOperation, "creds/a", data{"min_ttl": "20m"}, "HTTP 500")
+		r.has(r.read("creds/a"), data{"expires_in": 900})
+	})
+}
+
+func TestFailuresWarnWhileTheTokenLivesAndFailAfter(t *testing.T) {
+	for cause, tc := range map[string]struct {
+		fault  http.Handler
+		status int
+	}{
+		"server error":            {avinodetest.Down(), 502},
+		"refused the credentials": {avinodetest.Refuse(), 502},
+		"no answer in time":       {avinodetest.Stall(), 502},
+		"not a JSON object":       {avinodetest.Respond(200, "<html>"), 502},
+		"rate limiting":           {avinodetest.RateLimit(10 * time.Minute), 429},
+	} {
+		run(t, func(r *rig) {
+			r.configure("a", nil)
+			token := r.token("a")
+			r.sim.SetFault(tc.fault)
+			time.Sleep(29 * time.Minute)
+			got := r.read("creds/a")
+			r.has(got, data{"access_token": token})
+			r.contains(got.warnings, `"a"`, cause)
+			r.has(r.read("status/a"), data{"state": "degraded"})
+
+			time.Sleep(time.Minute)
+			r.do(logical.ReadOperation, "creds/a", nil)
+			requests, began := r.sim.Requests(), time.Now()
+			r.refused(tc.status, logical.ReadOperation, "creds/a", nil, `connection "a"`, cause, "retry in")
+			r.equal("requests for an answer from memory", r.sim.Requests(), requests)
+			r.equal("its time", time.Since(began), time.Duration(0))
+
+			r.sim.SetFault(nil)
+			time.Sleep(10 * time.Minute)
+			r.equal("warnings after recovery", r.read("creds/a").warnings, "")
+		})
+	}
+}
+
+func TestATokenThatCannotBeSavedIsServedAndSavedLater(t *testing.T) {
+	run(t, func(r *rig) {
+		r.store.failing.Store(new(tokenPrefix))
+		r.configure("a", nil)
+		time.Sleep(time.Hour)
+		token := r.token("a")
+		r.store.failing.Store(nil)
+		r.tick()
+		r.restart()
+		r.equal("token", r.token("a"), token)
+		r.equal("requests", r.sim.Requests(), 2)
+	})
+}
+
+func TestAStoredTokenServesOnlyItsOwnCredentials(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		old := r.token("a")
+		r.addSecret("post")
+		r.store.failing.Store(new(tokenPrefix))
+		r.write("rotate/a", data{"client_secret": otherSecret})
+		r.restart()
+		r.equal("the old token is back", r.token("a") == old, false)
+	})
+}
+
+func TestAHangingConnectionSlowsNoOther(t *testing.T) {
+	run(t, func(r *rig) {
+		hanging := connectionData(data{"base_url": "hang.test", "verify_connection": false})
+		r.write("config/slow", hanging)
+		began := time.Now()
+		waitRead := start(func() {
+			r.equal("status", r.do(logical.ReadOperation, "creds/slow", nil).status, 502)
+			r.equal("time for a cold read behind a write", time.Since(began), readTimeout)
+		})
+		waitWrite := start(func() { r.do(update, "config/slow", data{"client_secret": otherSecret}) })
+		r.configure("a", nil)
+		r.token("a")
+		r.read("config/slow")
+		r.read("status")
+		r.read("metrics")
+		r.tick()
+		r.equal("time taken", time.Since(began), time.Duration(0))
+		waitRead()
+		waitWrite()
+	})
+}

@@ -1,0 +1,47 @@
+package backend
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+// everyMetric drives a mount until it has every metric, and scrapes it.
+func everyMetric(r *rig) string {
+	r.hookFault.Store(new(avinodetest.Down()))
+	r.configure("a", data{"secret_ttl": "1d"})
+	r.write("webhooks/w", data{"url": hookURL})
+	r.tick()
+	r.token("a")
+	r.sim.SetFault(avinodetest.Respond(500, `{"error":"injected\"} 1"}`))
+	r.do(update, "refresh/a", nil)
+	return r.read("metrics").message
+}
+
+func TestMetrics(t *testing.T) {
+	run(t, func(r *rig) {
+		text := everyMetric(r)
+		r.contains(text,
+			`avinode_reads_total{connection="a"} 2`,
+			`avinode_cache_hits_total{connection="a"} 1`,
+			`avinode_token_requests_total{connection="a",outcome="ok"} 1`,
+			`avinode_token_requests_total{connection="a",outcome="server_error"} 1`,
+			`avinode_token_request_duration_seconds_count{outcome="server_error"} 1`,
+			`avinode_connection_state{connection="a",state="degraded"} 1`,
+			`avinode_token_expiry_timestamp_seconds{connection="a"} 9.466866e+08`,
+			`avinode_rotation_deadline_timestamp_seconds{connection="a"} 9.467712e+08`,
+			`avinode_reminder_due{connection="a",stage="rotation_due_soon"} 1`,
+			`avinode_webhook_pending{webhook="w"} 1`,
+			`avinode_webhook_failures_total{webhook="w"} `,
+			"avinode_storage_readable 1")
+		r.equal("Avinode's text is there", strings.Contains(text, "injected"), false)
+
+		r.restart()
+		r.contains(r.read("metrics").message, `avinode_secret_expiry_timestamp_seconds{connection="a"} 9.467712e+08`)
+		r.ok(logical.DeleteOperation, "config/a", nil)
+		r.equal("a deleted connection is there", strings.Contains(r.read("metrics").message, `connection="a"`), false)
+	})
+}

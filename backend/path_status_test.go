@@ -1,0 +1,47 @@
+package backend
+
+import (
+	"testing"
+	"time"
+
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+func TestStatus(t *testing.T) {
+	run(t, func(r *rig) {
+		r.refused(404, logical.ReadOperation, "status/a", nil)
+		r.configure("a", data{"verify_connection": false})
+		r.configure("due", data{"secret_ttl": "10d"})
+		r.configure("fine", nil)
+		r.has(r.read("status/a"), data{"state": "idle", "rotation_state": "ok", "token_id": "", "last_success": ""})
+
+		r.sim.SetFault(avinodetest.RateLimit(time.Minute))
+		r.do(logical.ReadOperation, "creds/a", nil)
+		status := r.read("status/a")
+		r.has(status, data{
+			"state": "failing", "next_try": "2000-01-01T00:01:00Z", "problem": "Avinode is rate limiting this client (HTTP 429)",
+			"last_error_kind": "rate_limited", "last_error_at": "2000-01-01T00:00:00Z",
+		})
+		r.contains(status.text("last_error"), "time: 2000-01-01T00:00:00Z", testURL+"/oauth/token", "HTTP status: 429", "client_secret=[redacted]")
+		all := r.read("status")
+		r.has(all, data{"needs_attention": []string{"a", "due"}, "connections": data{
+			"a":    data{"state": "failing", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z"},
+			"due":  data{"state": "ok", "rotation_state": "due_soon", "rotate_by": "2000-01-11T00:00:00Z"},
+			"fine": data{"state": "ok", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z"},
+		}})
+		r.contains(all.warnings, "retry in 60s", "avinode/rotate/due")
+		r.equal("requests", r.sim.Requests(), 3)
+
+		r.sim.SetFault(nil)
+		time.Sleep(time.Minute)
+		r.token("a")
+		id := r.read("creds/a").text("token_id")
+		r.has(r.read("status/a"), data{
+			"state": "ok", "problem": "", "next_try": "", "last_error": status.text("last_error"),
+			"token_id": id, "token_expires_at": "2000-01-01T00:31:00Z", "last_success": "2000-01-01T00:01:00Z",
+			"reads": 3, "cache_hits": 1, "token_requests": 2, "token_failures": 1,
+		})
+	})
+}

@@ -1,0 +1,161 @@
+package backend
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hashicorp/vault/sdk/helper/consts"
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+func TestAYearOfRemindersForAConnectionThatNobodyReads(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "100d"})
+		r.addSecret("post")
+		var got []string
+		events := 0
+		for today := range 365 {
+			switch today {
+			case 88: // The receiver is down for three days.
+				r.hookFault.Store(new(avinodetest.Down()))
+			case 91:
+				r.hookFault.Store(nil)
+			case 110:
+				r.write("rotate/a", data{"client_secret": otherSecret, "secret_ttl": "250d"})
+				r.write("config/a", data{"rotate_after": 0})
+				r.equal("warnings after rotation", r.read("config/a").warnings, "")
+			}
+			r.restart()
+			for range 4 {
+				if sealed := today >= 340 && today < 355; !sealed {
+					r.tick()
+				}
+				time.Sleep(oneDay / 4)
+			}
+			if stages := types(r.received.take()); stages != "" {
+				got = append(got, fmt.Sprint(today, " ", stages))
+			}
+			events += strings.Count(types(r.events.take()), "reminder")
+		}
+		r.equal("webhook", strings.Join(got, "\n"), strings.Join([]string{
+			"45 connection_unused", "76 rotation_due_soon", "83 rotation_due_soon",
+			"91 rotation_overdue", // late, and in place of day 89's
+			"93 rotation_overdue", "97 rotation_overdue", "99 rotation_overdue", "100 secret_expired", "107 secret_expired",
+			"155 connection_unused",
+			"355 rotation_due_soon", // of days 346 and 353, only the latest
+			"359 rotation_due_soon", "360 secret_expired",
+		}, "\n"))
+		r.equal("events, day 89's included", events, len(got)+1)
+		r.equal("log lines", strings.Count(strings.Join(r.log.take(), ""), " stage="), events)
+	})
+}
+
+func TestRejectionAndRecoveryAreEachToldOnce(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"verify_connection": false})
+		for _, step := range []struct {
+			fault http.Handler
+			want  string
+		}{
+			{avinodetest.Refuse(), "credentials_rejected"}, {avinodetest.Down(), ""}, {avinodetest.Refuse(), ""},
+			{nil, "credentials_working"}, {nil, ""}, {avinodetest.Refuse(), "credentials_rejected"},
+		} {
+			r.sim.SetFault(step.fault)
+			r.do(update, "check/a", nil)
+			synctest.Wait()
+			r.equal("received", types(r.received.take()), step.want)
+			time.Sleep(time.Hour)
+			r.restart()
+			r.tick()
+		}
+	})
+}
+
+func TestAReminderSaysWhatToDoOnEveryChannel(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "5d"})
+		synctest.Wait()
+		m := r.received.take()[0]
+		r.equal("deadline", timestamp(m.Data.Deadline), "2000-01-06T00:00:00Z")
+		for _, text := range []string{
+			r.read("creds/a").warnings, r.read("config/a").warnings, r.read("status/a").warnings,
+			fmt.Sprint(m.Data), fmt.Sprint(r.events.take()), fmt.Sprint(r.log.take()),
+		} {
+			r.contains(text, `connection "a"`, "by 2000-01-06 00:00 UTC", "click New Secret", "vault write avinode/rotate/a client_secret=@")
+		}
+	})
+}
+
+func TestASlowReceiverDelaysNothingElse(t *testing.T) {
+	run(t, func(r *rig) {
+		began := time.Now()
+		r.write("webhooks/slow", data{"url": "https://hang.test"})
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "1d"})
+		r.configure("b", data{"secret_ttl": "1d"})
+		r.tick()
+		r.equal("received", len(r.received.take()), 2)
+		r.has(r.read("webhooks/slow"), data{"pending": 2, "delivered": 0})
+		r.ok(logical.DeleteOperation, "config/a", nil)
+		r.ok(logical.DeleteOperation, "webhooks/slow", nil)
+		r.equal("time taken", time.Since(began), time.Duration(0))
+	})
+}
+
+func TestRetriesShareAnIDAndALedgerIsSavedLater(t *testing.T) {
+	run(t, func(r *rig) {
+		var tried journal[string]
+		r.hookFault.Store(new(http.Handler(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+			tried.add(req.Header.Get("webhook-id"))
+			w.WriteHeader(http.StatusTooManyRequests)
+		}))))
+		r.configure("a", data{"secret_ttl": "1d"})
+		r.write("webhooks/w", data{"url": hookURL})
+		synctest.Wait()
+		r.hookFault.Store(nil)
+		r.store.failing.Store(new(reminderPrefix))
+		r.tick()
+		r.equal("ID", tried.take(), []string{r.received.take()[0].ID})
+		r.tick()
+		r.store.failing.Store(nil)
+		r.tick()
+		r.restart()
+		r.tick()
+		r.equal("repeats", len(r.received.take()), 0)
+	})
+}
+
+func TestAStandbyForwardsAndStaysQuiet(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "20d"})
+		synctest.Wait()
+		time.Sleep(30 * oneDay)
+		r.stop()
+		r.system.ReplicationStateVal = consts.ReplicationPerformanceStandby
+		r.start()
+		ops := r.store.ops.Load()
+		r.tick()
+		r.refused(500, logical.ReadOperation, "creds/a", nil, logical.ErrReadOnly.Error())
+		r.equal("storage operations", r.store.ops.Load(), ops)
+
+		r.stop()
+		r.system.ReplicationStateVal = consts.ReplicationPerformanceSecondary
+		r.start()
+		r.token("a")
+		r.tick()
+		for _, path := range []string{"config/a", "rotate/a", "webhooks/w"} {
+			r.refused(500, update, path, nil, logical.ErrReadOnly.Error())
+		}
+		r.equal("received", len(r.received.take()), 0)
+	})
+}

@@ -1,0 +1,102 @@
+package backend
+
+import (
+	"context"
+	"strings"
+	"testing"
+
+	"github.com/hashicorp/vault/sdk/logical"
+)
+
+func TestUntidyInputGivesTheCleanResult(t *testing.T) {
+	clean := connectionData(data{
+		"api_token": testAPIToken, "ca_cert": certPEM + "\n" + certPEM, "environment": "production", "jwt_algorithm": "HS384",
+		"token_ttl": "1h", "lease": "false", "secret_expires_at": "2027-03-25", "rotate_after": "30d",
+	})
+	variants := []data{{
+		"auth_method": "Client-Secret-POST", "environment": "PRODUCTION", "jwt_algorithm": "hs384", "base_url": "SIM.test/api/oauth/token/",
+		"token_ttl": 3600, "lease": false, "secret_expires_at": "March 25, 2027", "rotate_after": 30 * day,
+	}, {"lease": "fAlse", "base_url": "https://sim.test", "secret_expires_at": "25/03/2027"}}
+	for _, around := range [][2]string{{"", "\n"}, {"\ufeff", "\r\n"}, {" \u00a0", "\u00a0\t "}} {
+		variant := data{}
+		for field, value := range clean {
+			variant[field] = around[0] + strings.ReplaceAll(value.(string), "\n", "\r\n") + around[1]
+		}
+		variants = append(variants, variant)
+	}
+	run(t, func(r *rig) {
+		r.write("config/a", clean)
+		writes := r.store.writes.Load()
+		for _, variant := range variants {
+			r.write("config/a", variant)
+		}
+		r.equal("writes, which only a changed value causes", r.store.writes.Load(), writes)
+	})
+}
+
+func TestBadInputNamesTheFieldAndTheCause(t *testing.T) {
+	for _, tc := range []struct {
+		field string
+		value any
+		cause string
+	}{
+		{"client_id", "", "required"},
+		{"client_id", strings.Repeat("x", 513), "513 bytes, over the limit of 512"},
+		{"client_id", 12345678901234567890.0, "JSON string"},
+		{"client_secret", " \n", "required"},
+		{"client_secret", strings.Repeat("x", 4097), "limit of 4096"},
+		{"client_secret", []string{testSecret, testSecret}, "one value"},
+		{"client_secret", testSecret + "\nmore", "line break"},
+		{"client_secret", testSecret + "\x1b[0m", "control character U+001B"},
+		{"client_secret", "\xff\xfea\x00b\x00", "UTF-16"},
+		{"api_token", strings.Repeat("x", 4097), "limit of 4096"},
+		{"auth_method", testSecret, "one of client_secret_basic"},
+		{"auth_method", nil, "required"},
+		{"environment", "staging", "one of sandbox, production"},
+		{"jwt_algorithm", "none", "one of HS256"},
+		{"base_url", "http://sim.test", "https"},
+		{"base_url", "https://id:pw@sim.test", "credentials"},
+		{"base_url", "https://sim.test/api?a=b", "query"},
+		{"ca_cert", "ca.pem", "ca_cert=@"},
+		{"ca_cert", strings.Repeat("x", 256<<10+1), "limit of 262144"},
+		{"token_ttl", 30, "write 30m"},
+		{"token_ttl", "90s", "whole minutes"},
+		{"token_ttl", "121m", "1m to 120m"},
+		{"token_ttl", 0, "1m to 120m"},
+		{"token_ttl", testSecret, "a duration like"},
+		{"min_ttl", "23m", "limit of 22m30s"},
+		{"max_lease_ttl", 1.5, "a duration like"},
+		{"lease", testSecret, "true or false"},
+		{"secret_expires_at", "03/04/2027", "ambiguous"},
+		{"secret_created_at", "2027-03-25", "in the future"},
+		{"remind_before", 0, "more than 0"},
+		{"secret_expiry", "2027-03-25", "did you mean secret_expires_at?"},
+		{"expiresInMinutes", 30, "did you mean token_ttl?"},
+		{"scope", "all", "this path takes api_token, auth_method"},
+	} {
+		run(t, func(r *rig) {
+			r.refused(400, update, "config/a", connectionData(data{tc.field: tc.value}), `connection "a"`, tc.field, tc.cause)
+			r.equal("requests", r.sim.Requests(), 0)
+		})
+	}
+	run(t, func(r *rig) {
+		r.refused(400, update, "config/a", connectionData(data{testSecret: ""}), "unknown field;")
+		r.refused(400, update, "config/a", connectionData(data{"secret_ttl": "1d", "secret_expires_at": "2027-03-25"}), "disagree")
+		r.refused(400, update, "config/a", connectionData(data{"client_id": "a:b", "auth_method": "basic"}), "colon")
+		r.refused(400, update, "config/"+strings.Repeat("n", 129), connectionData(nil), "limit of 128")
+		r.contains(r.configure(strings.Repeat("n", 128), data{"token_ttl": 120}).warnings, "token_ttl is 2m0s", "write 120m")
+	})
+}
+
+func TestTheExistenceCheckLeavesInputAlone(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		for path, want := range map[string]bool{"config/a": true, "config/b": false, "webhooks/a": false} {
+			_, exists, err := r.b.HandleExistenceCheck(context.Background(), &logical.Request{
+				Operation: logical.CreateOperation, Path: path, Data: data{"client_secret": []string{testSecret}, "lease": "true\n"},
+			})
+			r.check(err)
+			r.equal(path, exists, want)
+		}
+	})
+}

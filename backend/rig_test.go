@@ -1,0 +1,366 @@
+package backend
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/vault/sdk/framework"
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/webhook"
+)
+
+const (
+	testSecret   = "Zq7%41+w/X9=k&Lm3:p Rv8"
+	otherSecret  = "Ub2Wd4Xf6Yh8Aj1Ck3"
+	testAPIToken = "Hc4Jd6Kf8Ng1Ps5"
+	testURL      = "https://sim.test/api"
+	oneDay       = 24 * time.Hour
+)
+
+type data = map[string]any
+
+var testClient = avinodetest.Client{ID: "id", Secret: testSecret, Method: "client_secret_post", APIToken: testAPIToken}
+
+// tester is what testing.T, testing.B and rapid.T share.
+type tester interface {
+	Helper()
+	Errorf(string, ...any)
+	Fatalf(string, ...any)
+}
+
+// rig is a mount with everything around it in memory: Avinode at every host
+// but hang.test and hook.test, storage, the log and the event bus.
+type rig struct {
+	tester
+	b      *backend
+	sim    *avinodetest.Simulator
+	store  *store
+	system *logical.StaticSystemView
+	jump   atomic.Int64 // added to the wall clock
+
+	hookFault        atomic.Pointer[http.Handler]
+	received, events journal[webhook.Message]
+	log              journal[string]
+}
+
+// run runs test on synthetic time, which starts on Saturday 1 January 2000. It
+// fails if a goroutine outlives the mount.
+func run(t *testing.T, test func(*rig)) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t)
+		defer r.stop()
+		test(r)
+	})
+}
+
+func newRig(t tester) *rig {
+	r := &rig{tester: t, sim: avinodetest.New(testClient), store: &store{}, system: logical.TestSystemView()}
+	r.start()
+	return r
+}
+
+func (r *rig) start() {
+	r.b = newBackend(r.store, func() time.Time { return time.Now().Add(time.Duration(r.jump.Load())) })
+	r.b.transportFor = func(string) http.RoundTripper { return transport.Func(r.roundTrip) }
+	logger := hclog.New(&hclog.LoggerOptions{Output: r, Level: hclog.Trace})
+	r.check(r.b.Setup(context.Background(), &logical.BackendConfig{Logger: logger, System: r.system, EventsSender: r}))
+	r.check(r.b.Initialize(context.Background(), &logical.InitializationRequest{Storage: r.store}))
+}
+
+func (r *rig) stop() { r.b.Cleanup(context.Background()) }
+
+func (r *rig) restart() {
+	r.stop()
+	r.start()
+}
+
+// tick is Vault's periodic call, and all that follows from it at once.
+func (r *rig) tick() {
+	r.ok(logical.RollbackOperation, "", nil)
+	synctest.Wait()
+}
+
+func (r *rig) check(err error) {
+	r.Helper()
+	if err != nil {
+		r.Fatalf("%v", err)
+	}
+}
+
+func (r *rig) roundTrip(req *http.Request) (*http.Response, error) {
+	rec := httptest.NewRecorder()
+	switch fault := r.hookFault.Load(); {
+	case req.Host == "hang.test":
+		<-req.Context().Done()
+	case req.Host != "hook.test":
+		return r.sim.RoundTrip(req)
+	case fault != nil:
+		(*fault).ServeHTTP(rec, req)
+	default:
+		m := webhook.Message{ID: req.Header.Get("webhook-id")}
+		r.check(json.NewDecoder(req.Body).Decode(&m))
+		r.received.add(m)
+	}
+	return rec.Result(), req.Context().Err()
+}
+
+func (r *rig) Write(line []byte) (int, error) {
+	r.log.add(string(line))
+	return len(line), nil
+}
+
+// SendEvent fails after noting the event, as OpenBao's lack of events must not matter.
+func (r *rig) SendEvent(_ context.Context, eventType logical.EventType, e *logical.EventData) error {
+	r.events.add(webhook.Message{Type: string(eventType), Data: webhook.Data{Summary: fmt.Sprint(e.Metadata.AsMap())}})
+	return errors.New("no event service")
+}
+
+type journal[T any] struct {
+	mu      sync.Mutex
+	entries []T
+}
+
+func (j *journal[T]) add(entry T) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.entries = append(j.entries, entry)
+}
+
+// take returns what was added since it was last called.
+func (j *journal[T]) take() (entries []T) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	entries, j.entries = j.entries, nil
+	return entries
+}
+
+func types(messages []webhook.Message) string {
+	var names []string
+	for _, m := range messages {
+		names = append(names, m.Type[len("avinode."):])
+	}
+	return strings.Join(names, " ")
+}
+
+// store counts its use, and fails writes under a prefix on demand.
+type store struct {
+	logical.InmemStorage
+	ops, writes atomic.Int64
+	failing     atomic.Pointer[string]
+}
+
+func (s *store) Get(ctx context.Context, key string) (*logical.StorageEntry, error) {
+	s.ops.Add(1)
+	return s.InmemStorage.Get(ctx, key)
+}
+
+func (s *store) List(ctx context.Context, prefix string) ([]string, error) {
+	s.ops.Add(1)
+	return s.InmemStorage.List(ctx, prefix)
+}
+
+func (s *store) Put(ctx context.Context, e *logical.StorageEntry) error {
+	return s.write(e.Key, func() error { return s.InmemStorage.Put(ctx, e) })
+}
+
+func (s *store) Delete(ctx context.Context, key string) error {
+	return s.write(key, func() error { return s.InmemStorage.Delete(ctx, key) })
+}
+
+func (s *store) write(key string, do func() error) error {
+	s.ops.Add(1)
+	if prefix := s.failing.Load(); prefix != nil && strings.HasPrefix(key, *prefix) {
+		return errors.New("disk full")
+	}
+	s.writes.Add(1)
+	return do()
+}
+
+// contents is all that is stored.
+func (r *rig) contents() map[string]string {
+	keys, err := logical.CollectKeys(context.Background(), &r.store.InmemStorage)
+	r.check(err)
+	all := map[string]string{}
+	for _, key := range keys {
+		entry, err := r.store.InmemStorage.Get(context.Background(), key)
+		r.check(err)
+		all[key] = string(entry.Value)
+	}
+	return all
+}
+
+// reply is a response as an HTTP client would see it.
+type reply struct {
+	status   int
+	message  string
+	data     data
+	warnings string
+	lease    *logical.Secret
+}
+
+func (r reply) text(key string) string { return fmt.Sprint(r.data[key]) }
+
+func viaJSON(in data) (out data) {
+	encoded, _ := json.Marshal(in)
+	_ = json.Unmarshal(encoded, &out)
+	return out
+}
+
+// do makes a request, and holds every response to its path's schema.
+func (r *rig) do(op logical.Operation, path string, body data) reply {
+	r.Helper()
+	resp, err := r.b.HandleRequest(context.Background(), &logical.Request{
+		Operation: op, Path: path, Data: viaJSON(body), MountPoint: "avinode/", Storage: r.store,
+	})
+	coded, isCoded := errors.AsType[logical.HTTPCodedError](err)
+	switch {
+	case isCoded:
+		return reply{status: coded.Code(), message: err.Error()}
+	case err != nil:
+		return reply{status: 500, message: err.Error()}
+	case resp.IsError():
+		return reply{status: 400, message: resp.Error().Error()}
+	case resp == nil && op == logical.ReadOperation:
+		return reply{status: 404}
+	case resp == nil:
+		return reply{status: 200}
+	case path == "metrics":
+		return reply{status: 200, message: string(resp.Data[logical.HTTPRawBody].([]byte))}
+	}
+	got := reply{status: 200, data: viaJSON(resp.Data), warnings: strings.Join(resp.Warnings, "\n"), lease: resp.Secret}
+	r.matchSchema(op, path, got.data)
+	return got
+}
+
+// sometimes are the response fields that are not always there.
+var sometimes = []string{"api_token", "ttl", "rotation_period", "next_after", "keys", "key_info"}
+
+func (r *rig) matchSchema(op logical.Operation, path string, got data) {
+	r.Helper()
+	var schema fields
+	if ok := r.b.Route(path).Operations[op].Properties().Responses[http.StatusOK]; ok != nil {
+		schema = ok[0].Fields
+	}
+	if err := (&framework.FieldData{Raw: got, Schema: schema}).ValidateStrict(); err != nil {
+		r.Errorf("%s %s contradicts its schema: %v", op, path, err)
+	}
+	for name, f := range schema {
+		value, present := got[name]
+		if _, isText := value.(string); present && isText != (f.Type == framework.TypeString) || !present && !slices.Contains(sometimes, name) {
+			r.Errorf("%s %s: %s should be a %s, and is %#v", op, path, name, f.Type, value)
+		}
+	}
+}
+
+func (r *rig) ok(op logical.Operation, path string, body data) reply {
+	r.Helper()
+	got := r.do(op, path, body)
+	if got.status != 200 {
+		r.Fatalf("%s %s: %d %s", op, path, got.status, got.message)
+	}
+	return got
+}
+
+func (r *rig) read(path string) reply {
+	r.Helper()
+	return r.ok(logical.ReadOperation, path, nil)
+}
+
+func (r *rig) write(path string, body data) reply {
+	r.Helper()
+	return r.ok(logical.UpdateOperation, path, body)
+}
+
+func (r *rig) token(name string) string {
+	r.Helper()
+	return r.read("creds/" + name).text("access_token")
+}
+
+// connectionData is a working connection, with extra on top.
+func connectionData(extra data) data {
+	body := data{"client_id": "id", "client_secret": testSecret, "auth_method": "post", "base_url": testURL}
+	maps.Copy(body, extra)
+	return body
+}
+
+func (r *rig) configure(name string, extra data) reply {
+	r.Helper()
+	return r.write("config/"+name, connectionData(extra))
+}
+
+// refused makes a request that must fail with status and change nothing.
+func (r *rig) refused(status int, op logical.Operation, path string, body data, parts ...string) {
+	r.Helper()
+	before := r.contents()
+	got := r.do(op, path, body)
+	if got.status != status {
+		r.Errorf("%s %s %.200v: got %d %s, want %d", op, path, body, got.status, got.message, status)
+	}
+	r.contains(got.message, parts...)
+	if strings.Contains(got.message, testSecret) {
+		r.Errorf("the secret is in: %s", got.message)
+	}
+	if !maps.Equal(before, r.contents()) {
+		r.Errorf("%s %s failed, yet changed storage", op, path)
+	}
+}
+
+func (r *rig) contains(text string, parts ...string) {
+	r.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			r.Errorf("%q is not in: %s", part, text)
+		}
+	}
+}
+
+func (r *rig) has(got reply, want data) {
+	r.Helper()
+	for key, value := range viaJSON(want) {
+		r.equal(key, fmt.Sprint(got.data[key]), fmt.Sprint(value))
+	}
+}
+
+func (r *rig) equal(what string, got, want any) {
+	r.Helper()
+	if fmt.Sprint(got) != fmt.Sprint(want) {
+		r.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+// addSecret makes otherSecret valid too.
+func (r *rig) addSecret(method string) {
+	r.sim.AddClient(avinodetest.Client{ID: "id", Secret: otherSecret, Method: "client_secret_" + method})
+}
+
+// start runs f in the background until it blocks, and returns a wait for its end.
+func start(f func()) (wait func()) {
+	var wg sync.WaitGroup
+	wg.Go(f)
+	synctest.Wait()
+	return wg.Wait
+}
+
+// certPEM is a valid certificate. It cannot be made on synthetic time.
+var certPEM = func() string {
+	sim := avinodetest.New().Start()
+	defer sim.Close()
+	return strings.TrimSpace(sim.CACert)
+}()

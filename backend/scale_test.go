@@ -1,0 +1,77 @@
+package backend
+
+import (
+	"context"
+	"fmt"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/hashicorp/vault/sdk/logical"
+)
+
+// populate stores n connections that share one token and a large CA bundle,
+// and starts a mount that has loaded none.
+func (r *rig) populate(n int) {
+	r.configure("seed", data{"lease": false, "ca_cert": strings.Repeat(certPEM+"\n", 4)})
+	stored := r.contents()
+	r.ok(logical.DeleteOperation, "config/seed", nil)
+	for i := range n {
+		r.put(fmt.Sprint(configPrefix, i), stored["config/seed"])
+		r.put(fmt.Sprint(tokenPrefix, i), stored["token/seed"])
+	}
+	r.store.ops.Store(0)
+	r.restart()
+}
+
+// readAll reads each of n connections, and returns the heap that each then holds.
+func (r *rig) readAll(n int) (requests []*logical.Request, bytesEach float64) {
+	for i := range n {
+		requests = append(requests, &logical.Request{Operation: logical.ReadOperation, Path: fmt.Sprint("creds/", i), MountPoint: "avinode/"})
+	}
+	heap := func() float64 {
+		var m runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&m)
+		return float64(m.HeapAlloc + m.StackInuse)
+	}
+	before := heap()
+	for _, req := range requests {
+		if resp, err := r.b.HandleRequest(context.Background(), req); err != nil || resp.IsError() {
+			r.Fatalf("%v, %v", resp, err)
+		}
+	}
+	return requests, (heap() - before) / float64(n)
+}
+
+func TestTenThousandConnections(t *testing.T) {
+	run(t, func(r *rig) {
+		r.populate(10000)
+		r.equal("storage operations to mount", r.store.ops.Load(), 0)
+		if _, bytesEach := r.readAll(10000); bytesEach > 4<<10 {
+			r.Errorf("%.0f bytes a connection", bytesEach)
+		}
+		r.tick()
+		ops := r.store.ops.Load()
+		r.tick()
+		r.equal("storage operations for a tick with nothing due", r.store.ops.Load()-ops, 0)
+		r.equal("requests", r.sim.Requests(), 1)
+	})
+}
+
+func BenchmarkCachedRead(b *testing.B) {
+	for _, n := range []int{1000, 10000} {
+		b.Run(fmt.Sprint(n, "_connections"), func(b *testing.B) {
+			r := newRig(b)
+			defer r.stop()
+			r.populate(n)
+			requests, bytesEach := r.readAll(n)
+			b.ReportAllocs()
+			for i := 0; b.Loop(); i++ {
+				_, err := r.b.HandleRequest(context.Background(), requests[i%n])
+				r.check(err)
+			}
+			b.ReportMetric(bytesEach, "B/connection")
+		})
+	}
+}

@@ -1,0 +1,93 @@
+package backend
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/hashicorp/vault/sdk/logical"
+)
+
+func (r *rig) put(key, value string) {
+	r.check(r.store.Put(context.Background(), &logical.StorageEntry{Key: key, Value: []byte(value)}))
+}
+
+// The fixtures are what released versions store. Never edit one.
+func TestFormat1OpensWhole(t *testing.T) {
+	run(t, func(r *rig) {
+		time.Sleep(time.Until(time.Date(2027, 3, 2, 12, 0, 0, 0, time.UTC)))
+		files, _ := filepath.Glob("testdata/format1/*/*.json")
+		for _, file := range files {
+			value, err := os.ReadFile(file)
+			r.check(err)
+			r.put(strings.TrimSuffix(strings.TrimPrefix(filepath.ToSlash(file), "testdata/format1/"), ".json"), string(value))
+		}
+		writes := r.store.writes.Load()
+		r.has(r.read("config/full"), data{
+			"environment": "production", "base_url": testURL, "ca_cert": "PEM", "client_id": "id", "auth_method": "client_secret_jwt",
+			"jwt_algorithm": "HS512", "jwt_audience": testURL + "/oauth/token", "token_ttl": 3600, "min_ttl": 120, "lease": false,
+			"max_lease_ttl": 300, "secret_created_at": "2026-12-01T00:00:00Z", "rotate_by": "2027-03-05T00:00:00Z",
+			"rotate_after": 0, "remind_before": 10 * day,
+		})
+		r.has(r.read("config/period"), data{"secret_expires_at": "2028-02-01T00:00:00Z", "min_ttl": 300})
+		r.has(r.read("config/undated"), data{"secret_created_at": "2027-02-01T00:00:00Z", "rotate_after": 90 * day, "remind_before": 14 * day})
+		r.has(r.read("creds/full"), data{"access_token": "stored-token", "expires_in": 3000, "api_token": "api-token"})
+		r.has(r.read("status/full"), data{"last_success": "2027-03-02T11:50:00Z"})
+		r.has(r.read("webhooks/chat"), data{"format": "json", "ca_cert": "PEM", "signing_secret_set": true, "pending": 1})
+		r.refused(429, logical.ReadOperation, "creds/period", nil, "retry in 300s")
+		r.equal("writes on opening", r.store.writes.Load(), writes)
+
+		r.tick()
+		r.equal("reminders not yet sent", types(r.received.take()), "credentials_rejected")
+		r.addSecret("jwt")
+		r.write("refresh/full", nil)
+		r.token("undated")
+	})
+}
+
+func TestAnUnreadableEntryIsRefusedAndHarmsNoOther(t *testing.T) {
+	for value, cause := range map[string]string{
+		`{"version":2,"data":"new"}`:                "format 2",
+		`{"version":1,"data":"` + testSecret + `"}`: "damaged",
+		`{}`: "damaged",
+	} {
+		for _, prefix := range []string{configPrefix, tokenPrefix, reminderPrefix} {
+			run(t, func(r *rig) {
+				r.configure("a", nil)
+				r.configure("b", data{"secret_ttl": "20d"})
+				r.stop()
+				r.put(prefix+"a", value)
+				r.put(webhookPrefix+"w", value)
+				r.start()
+				r.refused(500, logical.ReadOperation, "creds/a", nil, prefix+"a", cause)
+				r.refused(500, update, "config/a", connectionData(data{"lease": false}), cause)
+				r.refused(500, update, "webhooks/w", data{"url": hookURL}, cause)
+				r.has(r.read("status"), data{"needs_attention": []string{"a"}})
+				r.contains(r.ok(logical.ListOperation, "config/", nil).text("key_info"), cause)
+				r.contains(r.read("metrics").message, "avinode_storage_readable 0", `connection="b"`)
+				time.Sleep(10 * oneDay)
+				r.tick()
+				r.contains(strings.Join(r.log.take(), ""), "get no reminders", "rotate/b")
+				r.ok(logical.DeleteOperation, "config/a", nil)
+				r.configure("a", nil)
+			})
+		}
+	}
+}
+
+func TestInvalidationShowsReplicatedWrites(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.tick()
+		token, stored := r.token("a"), r.contents()["config/a"]
+		for _, key := range []string{"config/a", "config/b"} {
+			r.put(key, strings.Replace(stored, `"lease":true`, `"lease":false`, 1))
+			r.b.InvalidateKey(context.Background(), key)
+		}
+		r.contains(r.read("metrics").message, `connection="b"`)
+		r.has(r.read("creds/a"), data{"access_token": token, "rotation_period": 1800})
+	})
+}
