@@ -133,37 +133,42 @@ func (b *backend) client(cfg *config) *avinode.Client {
 func (b *backend) cacheSettings(conn *connection) tokencache.Settings {
 	return tokencache.Settings{
 		TTL: duration(conn.config.TokenTTL), MinTTL: duration(conn.config.minTTL()),
-		Fetch: func(ctx context.Context, ttl time.Duration) (string, time.Duration, *tokencache.Failure) {
-			return b.fetchToken(ctx, conn, ttl)
-		},
-		Save: func(ctx context.Context, s tokencache.Snapshot) error { return b.saveToken(ctx, conn, s) },
-		Done: func(t tokencache.Token, f *tokencache.Failure) { b.reportRequest(conn, t, f) },
+		Fetch: b.fetcher(conn.stats, b.client(conn.config)),
+		Save:  func(ctx context.Context, s tokencache.Snapshot) error { return b.saveToken(ctx, conn, s) },
+		Done:  func(t tokencache.Token, f *tokencache.Failure) { b.reportRequest(conn, t, f) },
 	}
 }
 
-func (b *backend) fetchToken(ctx context.Context, conn *connection, ttl time.Duration) (string, time.Duration, *tokencache.Failure) {
-	start := time.Now()
-	grant, err := b.client(conn.config).Token(ctx, ttl)
-	var failure *tokencache.Failure
-	if err != nil {
-		grant.ServerTime = err.ServerTime
-		failure = &tokencache.Failure{RetryAfter: err.RetryAfter, Err: err}
-		switch {
-		case err.Kind == avinode.RateLimited:
-			failure.Class = tokencache.RateLimited
-		case err.Kind.Rejected():
-			failure.Class = tokencache.Rejected
+// fetcher makes token requests with client, and measures them.
+func (b *backend) fetcher(stats *stats, client *avinode.Client) tokencache.FetchFunc {
+	return func(ctx context.Context, ttl time.Duration) (string, time.Duration, *tokencache.Failure) {
+		start := time.Now()
+		grant, err := client.Token(ctx, ttl)
+		var failure *tokencache.Failure
+		if err != nil {
+			grant.ServerTime, failure = err.ServerTime, classify(err)
 		}
+		var skew *time.Duration
+		if !grant.ServerTime.IsZero() {
+			skew = new(grant.ServerTime.Sub(b.now().Truncate(time.Second)))
+		}
+		stats.skew.Store(skew)
+		if !errors.Is(ctx.Err(), context.Canceled) {
+			b.latency.WithLabelValues(outcome(failure)).Observe(time.Since(start).Seconds())
+		}
+		return grant.AccessToken, grant.Lifetime, failure
 	}
-	var skew *time.Duration
-	if !grant.ServerTime.IsZero() {
-		skew = new(grant.ServerTime.Sub(b.now().Truncate(time.Second)))
+}
+
+func classify(err *avinode.Error) *tokencache.Failure {
+	failure := &tokencache.Failure{RetryAfter: err.RetryAfter, Err: err}
+	switch {
+	case err.Kind == avinode.RateLimited:
+		failure.Class = tokencache.RateLimited
+	case err.Kind.Rejected():
+		failure.Class = tokencache.Rejected
 	}
-	conn.stats.skew.Store(skew)
-	if !errors.Is(ctx.Err(), context.Canceled) {
-		b.latency.WithLabelValues(outcome(failure)).Observe(time.Since(start).Seconds())
-	}
-	return grant.AccessToken, grant.Lifetime, failure
+	return failure
 }
 
 func (b *backend) saveToken(ctx context.Context, conn *connection, s tokencache.Snapshot) error {

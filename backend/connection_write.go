@@ -49,15 +49,16 @@ func (b *backend) writeConnection(ctx context.Context, name string, verify bool,
 // until the new one is in place.
 func (b *backend) changeIdentity(ctx context.Context, old, conn *connection, verify bool) error {
 	conn.config.Revision = rand.Text()
-	settings := b.cacheSettings(conn)
+	settings, client := b.cacheSettings(conn), b.client(conn.config)
 	if verify && old != nil {
+		client.PreviousSecret = old.config.ClientSecret
 		release := old.tokens.Hold()
 		defer release()
 	}
 	var token tokencache.Token
 	if verify {
 		var failure *tokencache.Failure
-		if token, failure = b.caches.Fetch(ctx, settings); failure != nil {
+		if token, failure = b.caches.Fetch(ctx, b.fetcher(conn.stats, client), settings.TTL); failure != nil {
 			return b.verifyError(conn, failure)
 		}
 	}

@@ -56,6 +56,9 @@ type Client struct {
 	APIToken  string
 	Product   string // our name and version
 	Transport http.RoundTripper
+	// PreviousSecret is never sent. It is kept out of results like the other
+	// secrets, since the server has seen it.
+	PreviousSecret string
 }
 
 // Grant is a token as Avinode issued it.
@@ -168,7 +171,7 @@ func (c *Client) newExchange(method, target string) *exchange {
 		url:     target,
 		header:  http.Header{"Accept": {"application/json"}, "User-Agent": {c.Product}},
 		form:    url.Values{},
-		secrets: secrets{c.ClientSecret, c.APIToken},
+		secrets: secrets{c.ClientSecret, c.PreviousSecret, c.APIToken},
 		sentAt:  time.Now(),
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"html"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -56,6 +57,12 @@ func (s secrets) tracedIn(text string, n int) bool {
 		}
 	}
 	return slices.ContainsFunc(s, func(secret string) bool { return secret != "" && strings.Contains(text, secret) })
+}
+
+// repeats reports whether token holds the whole of secret. It overlooks a very
+// short secret, which a real token could hold by chance.
+func repeats(token, secret string) bool {
+	return len(skeleton(secret)) >= traceLen && secrets{secret}.tracedIn(token, math.MaxInt)
 }
 
 func encodings(secret string) []string {

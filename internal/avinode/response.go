@@ -73,7 +73,7 @@ func (c *Client) grant(x *exchange) (Grant, *Error) {
 		flaw = "access_token is over the limit of 16 KiB"
 	case strings.ContainsFunc(a.AccessToken, func(r rune) bool { return r <= ' ' || r > '~' }):
 		flaw = "access_token has characters that a header cannot carry"
-	case len(c.ClientSecret) >= traceLen && secrets{c.ClientSecret}.tracedIn(a.AccessToken, math.MaxInt):
+	case repeats(a.AccessToken, c.ClientSecret), repeats(a.AccessToken, c.PreviousSecret):
 		flaw = "access_token repeats the client secret"
 	case tokenType != "" && !strings.EqualFold(tokenType, "Bearer"):
 		flaw = "token_type is not Bearer"

@@ -17,13 +17,15 @@ const (
 	forcedGap = 5 * time.Second
 )
 
+// FetchFunc makes one request for a token that lives for ttl.
+type FetchFunc func(ctx context.Context, ttl time.Duration) (token string, lifetime time.Duration, _ *Failure)
+
 // Settings are a Cache's policy and its ties to the outside.
 type Settings struct {
 	TTL    time.Duration // the lifetime to ask for
 	MinTTL time.Duration // the life a token should have left when handed out
 
-	// Fetch makes one token request.
-	Fetch func(ctx context.Context, ttl time.Duration) (token string, lifetime time.Duration, _ *Failure)
+	Fetch FetchFunc
 	// Save stores what must outlive the process.
 	Save func(context.Context, Snapshot) error
 	// Done is told the outcome of each of the Cache's requests.

@@ -69,7 +69,7 @@ func (c *Cache) start() *flight {
 	c.workers.Go(func() {
 		defer close(f.done)
 		defer abort()
-		token, failure := c.group.Fetch(ctx, settings)
+		token, failure := c.group.Fetch(ctx, settings.Fetch, settings.TTL)
 		if c.land(ctx, f, token, failure) {
 			// Waiters wake after the save, so that a restart finds the token
 			// they were given. If it fails they are served all the same.

@@ -31,17 +31,17 @@ func NewGroup(ctx context.Context, now func() time.Time) *Group {
 }
 
 // Fetch makes one token request outside any cache, to try new settings.
-func (g *Group) Fetch(ctx context.Context, s Settings) (Token, *Failure) {
+func (g *Group) Fetch(ctx context.Context, fetch FetchFunc, ttl time.Duration) (Token, *Failure) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	defer context.AfterFunc(g.ctx, cancel)()
 
 	sent, wall := time.Now(), g.wall()
-	value, lifetime, failure := s.Fetch(ctx, s.TTL)
+	value, lifetime, failure := fetch(ctx, ttl)
 	if failure != nil {
 		return Token{}, failure
 	}
-	token := Token{Value: value, IssuedAt: wall, ExpiresAt: wall.Add(lifetime), Asked: s.TTL, deadline: sent.Add(lifetime)}
+	token := Token{Value: value, IssuedAt: wall, ExpiresAt: wall.Add(lifetime), Asked: ttl, deadline: sent.Add(lifetime)}
 	if token.left(g.wall()) < MinLife {
 		return Token{}, &Failure{Err: ErrShortGrant}
 	}

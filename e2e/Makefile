@@ -1,0 +1,9 @@
+.PHONY: test bench
+
+# The tests mostly wait, so more run at once than there are cores.
+test:
+	go test -count=1 -parallel=12 -timeout=40m -v .
+
+bench:
+	go run ./cmd/bench
+	go test -C .. -run='^$$' -bench=CachedRead -count=3 ./backend

@@ -1,0 +1,154 @@
+// Command bench measures reads through Vault's HTTP API against a plugin that
+// does nothing, and against oauthapp if PEER_BIN names its binary.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"runtime"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+var (
+	rounds = flag.Int("rounds", 10, "rounds for each target")
+	length = flag.Duration("round", 2*time.Second, "length of a round")
+	peer   = os.Getenv("PEER_BIN")
+	client = avinodetest.Client{ID: "bench", Secret: "bench-secret", Method: "client_secret_post"}
+)
+
+// scenario is a set of paths to read in one Vault. The first is the baseline.
+type scenario struct {
+	title string
+	raft  bool
+	paths []string
+}
+
+func main() {
+	flag.Parse()
+	if err := run(); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run() error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	dir, err := os.MkdirTemp("", "avinode-bench")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	binary, err := harness.Binary(ctx)
+	if err != nil {
+		return err
+	}
+	if err := buildPlugins(ctx, dir); err != nil {
+		return err
+	}
+	scenarios := []scenario{
+		{"Unleased, in memory", false, []string{"noop/unleased", "avinode/creds/unleased"}},
+		{"Leased, in memory", false, []string{"noop/leased", "avinode/creds/leased"}},
+		{"On one Raft node", true, []string{"noop/leased", "avinode/creds/leased", "avinode/creds/unleased"}},
+	}
+	if peer != "" {
+		scenarios[0].paths = append(scenarios[0].paths, "peer/self/bench")
+	}
+	fmt.Printf("%s, %s, %d cores; %d connections; medians of %d alternating rounds of %s\n",
+		filepath.Base(binary), runtime.Version(), runtime.NumCPU(), connections, *rounds, *length)
+	for _, s := range scenarios {
+		if err := s.run(ctx, harness.Options{Binary: binary, PluginDir: dir, Raft: s.raft, LogLevel: "info"}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func buildPlugins(ctx context.Context, dir string) error {
+	if err := harness.BuildPlugin(ctx, filepath.Join(dir, "avinode"), "v0.0.0-bench"); err != nil {
+		return err
+	}
+	err := harness.Build(ctx, "the baseline", "env", "CGO_ENABLED=0", "go", "build", "-trimpath", "-o", filepath.Join(dir, "noop"), "e2e/cmd/noop-plugin/main.go")
+	if err != nil || peer == "" {
+		return err
+	}
+	program, err := os.ReadFile(peer)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dir, "peer"), program, 0o700)
+}
+
+func (s scenario) run(ctx context.Context, opts harness.Options) (err error) {
+	if opts.Dir, err = os.MkdirTemp(opts.PluginDir, "vault"); err != nil {
+		return err
+	}
+	v, err := harness.Start(ctx, opts)
+	if err != nil {
+		return err
+	}
+	defer v.Kill()
+	sim := avinodetest.New(client).Start()
+	defer sim.Close()
+	// oauthapp takes no CA and does not send the Accept header that the
+	// simulator wants.
+	lenient := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r.Header.Set("Accept", "application/json")
+		sim.ServeHTTP(w, r)
+	}))
+	defer lenient.Close()
+	if err := setUp(ctx, v, sim, lenient.URL); err != nil {
+		return err
+	}
+	results, err := compare(ctx, v, s.paths)
+	if err == nil {
+		report(s, results)
+	}
+	return err
+}
+
+func setUp(ctx context.Context, v *harness.Vault, sim *avinodetest.Simulator, peerURL string) error {
+	type write struct {
+		path string
+		data map[string]any
+	}
+	connection := func(lease bool) map[string]any {
+		return map[string]any{"client_id": client.ID, "client_secret": client.Secret, "auth_method": client.Method, "base_url": sim.URL, "ca_cert": sim.CACert, "lease": lease}
+	}
+	plugins := map[string][]write{
+		"noop":    nil,
+		"avinode": {{"config/leased", connection(true)}, {"config/unleased", connection(false)}},
+	}
+	if peer != "" {
+		plugins["peer"] = []write{
+			{"servers/sim", map[string]any{
+				"provider": "custom", "client_id": client.ID, "client_secret": client.Secret,
+				"provider_options": map[string]string{"token_url": peerURL + "/api/oauth/token", "auth_style": "in_params"},
+			}},
+			{"self/bench", map[string]any{"server": "sim"}},
+		}
+	}
+	for name, writes := range plugins {
+		if err := v.Register(ctx, name, name); err != nil {
+			return err
+		}
+		if err := v.Mount(ctx, name, name); err != nil {
+			return err
+		}
+		for _, w := range writes {
+			if _, err := v.Logical().WriteWithContext(ctx, name+"/"+w.path, w.data); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,155 @@
+package e2e
+
+import (
+	"encoding/json"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+)
+
+// examples copies the examples to a scratch directory, and returns one's path.
+func (e *env) examples(name string) string {
+	dir := e.TempDir()
+	e.check(os.CopyFS(dir, os.DirFS("../examples")))
+	return filepath.Join(dir, name)
+}
+
+func (e *env) save(dir, name, content string) string {
+	e.check(os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
+	return filepath.Join(dir, name)
+}
+
+func (e *env) spawn(cmd *exec.Cmd) *harness.Process {
+	p, err := harness.Spawn(cmd, filepath.Join(e.TempDir(), "log"))
+	e.check(err)
+	e.Cleanup(func() {
+		if p.Kill(); e.Failed() {
+			e.Logf("%s:\n%s", cmd, p.Log())
+		}
+	})
+	return p
+}
+
+func TestAgentKeepsALiveTokenInItsFiles(t *testing.T) {
+	const life, lives = 24 * time.Second, 3
+	for name, lease := range map[string]bool{"leased": true, "unleased": false} {
+		t.Run(name, func(t *testing.T) {
+			curl := tool(t, "curl")
+			e := newVault(t, nil)
+			e.sim.SetLifetime(life)
+			e.configure("prod", data{"lease": lease})
+			e.check(e.vault.Sys().PutPolicy("application", e.file("../examples/policies/application.hcl")))
+			e.sys("sys/auth/approle", data{"type": "approle"})
+			e.sys("auth/approle/role/app", data{"token_policies": "application", "role_id": "app"})
+			dir := e.examples("agent")
+			e.save(dir, "role-id", "app")
+			e.save(dir, "secret-id", e.sys("auth/approle/role/app/secret-id", nil).Data["secret_id"].(string))
+			in := func(program string, args ...string) *exec.Cmd {
+				cmd := e.vault.Command(t.Context(), program, args...)
+				cmd.Dir, cmd.Env = dir, append(cmd.Env, "VAULT_TOKEN=")
+				return cmd
+			}
+			e.spawn(in(binary, "agent", "-config=agent.hcl"))
+			e.eventually(30*time.Second, "three files", func() bool {
+				files, _ := filepath.Glob(dir + "/out/[a-z]*")
+				return len(files) == 3
+			})
+
+			tokens := map[string]bool{}
+			for end := time.Now().Add(lives * life); time.Now().Before(end); time.Sleep(100 * time.Millisecond) {
+				token := e.file(dir + "/out/token")
+				if tokens[token] = true; !e.sim.Live(token) {
+					t.Fatalf("the file holds %q, which expired at %s", token, e.sim.Expiry(token))
+				}
+			}
+			if len(tokens) <= lives {
+				t.Errorf("%d tokens in %d lives", len(tokens), lives)
+			}
+
+			sourced := strings.Split(e.output(in("sh", "-c", `. out/avinode.env; printf '%s\n' "$AVINODE_ACCESS_TOKEN" "$AVINODE_API_TOKEN"`)), "\n")
+			e.accepted(sourced[0])
+			e.equal("API token through the shell", sourced[1], apiToken)
+			e.contains(e.output(in(curl, "-sS", "--noproxy", "*", "--cacert", e.save(dir, "ca.pem", e.sim.CACert), "-H", "@out/headers",
+				"-H", "X-Avinode-SentTimestamp: "+time.Now().UTC().Format("2006-01-02T15:04:05.000Z"), e.sim.URL+"/airports/search?filter=KJFK")), "KJFK")
+		})
+	}
+}
+
+func TestTheGoClientRecoversFromARevokedToken(t *testing.T) {
+	dir := t.TempDir()
+	program := filepath.Join(dir, "go-client")
+	if err := harness.Build(t.Context(), "the example", "go", "build", "-C", "examples/go-client", "-o", program, "."); err != nil {
+		t.Fatal(err)
+	}
+	e := newVault(t, nil)
+	e.configure("prod", nil)
+	app := e.login("application", e.file("../examples/policies/application.hcl"))
+	for _, requests := range []int{1, 2} {
+		cmd := e.vault.Command(t.Context(), program, "prod", "KJFK")
+		cmd.Env = append(cmd.Env, "VAULT_TOKEN="+app.Token(), "SSL_CERT_FILE="+e.save(dir, "ca.pem", e.sim.CACert))
+		e.contains(e.output(cmd), `"icao":"KJFK"`)
+		e.equal("requests", e.sim.Requests(), requests)
+		e.sim.RevokeTokens()
+	}
+}
+
+func TestPrometheusScrapesAndAlerts(t *testing.T) {
+	prometheus, promtool := tool(t, "prometheus"), tool(t, "promtool")
+	e := newVault(t, nil)
+	e.configure("prod", data{"secret_ttl": "2d"})
+	lint := exec.Command(promtool, "check", "metrics")
+	lint.Stdin = strings.NewReader(e.metrics())
+	e.output(lint)
+
+	dir, addr := e.examples("prometheus"), harness.FreeAddress()
+	e.save(dir, "vault-token", e.login("prometheus", e.file("../examples/policies/prometheus.hcl")).Token())
+	config := e.save(dir, "prometheus.yml", "global: {evaluation_interval: 1s}\n"+strings.NewReplacer(
+		"https", "http", "30s", "1s", "127.0.0.1:8200", strings.TrimPrefix(e.vault.Address(), "http://")).Replace(e.file(dir+"/prometheus.yml")))
+	e.spawn(exec.Command(prometheus, "--config.file="+config, "--storage.tsdb.path="+dir+"/data", "--web.listen-address="+addr))
+	e.eventually(time.Minute, "an alert", func() bool {
+		resp, err := http.Get("http://" + addr + "/api/v1/query?query=" + url.QueryEscape(`ALERTS{connection="prod",alertstate="firing"}`))
+		if err != nil {
+			return false
+		}
+		defer resp.Body.Close()
+		body, _ := io.ReadAll(resp.Body)
+		return strings.Contains(string(body), "AvinodeSecretExpiring")
+	})
+}
+
+func TestTerraformDoesNotDrift(t *testing.T) {
+	terraform := os.Getenv("TERRAFORM_BIN")
+	if terraform == "" {
+		t.Skip("NOT RUN: set TERRAFORM_BIN to a terraform that can install the hashicorp/vault provider")
+	}
+	t.Parallel()
+	e := bareVault(t, nil)
+	e.check(e.vault.Register(t.Context(), "avinode", harness.PluginName))
+	dir := e.examples("terraform")
+	run := func(clientSecret string, args ...string) {
+		extra, _ := json.Marshal(data{"base_url": e.sim.URL, "ca_cert": strings.TrimSpace(e.sim.CACert), "api_token": apiToken})
+		e.save(dir, "terraform.tfvars.json", `{"extra_settings":`+string(extra)+`}`)
+		cmd := e.vault.Command(t.Context(), terraform, append(args, "-no-color", "-input=false")...)
+		cmd.Dir, cmd.Env = dir, append(cmd.Env, "CHECKPOINT_DISABLE=1", "TF_VAR_client_id="+client.ID,
+			"TF_VAR_client_secret="+clientSecret, "TF_VAR_secret_expires_at=2127-03-25T00:00:00Z")
+		e.output(cmd)
+	}
+	next := client
+	next.Secret = otherSecret
+	e.sim.AddClient(next)
+	run(secret, "init")
+	for _, s := range []string{secret, otherSecret} {
+		run(s, "apply", "-auto-approve")
+		e.accepted(e.token("prod"))
+		run(s, "plan", "-detailed-exitcode")
+	}
+	e.equal("requests", e.sim.Requests(), 2)
+}

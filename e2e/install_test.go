@@ -1,0 +1,108 @@
+package e2e
+
+import (
+	"archive/zip"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+// The tests here compile, so they run alone, ahead of those that watch the clock.
+
+func makeCommand(args ...string) *exec.Cmd {
+	return exec.Command("make", append([]string{"-s", "--no-print-directory", "-C", ".."}, args...)...)
+}
+
+func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
+	tool(t, "zip")
+	plugins := t.TempDir()
+	e := bareVault(t, func(o *harness.Options) { o.PluginDir = plugins })
+
+	dists := []string{t.TempDir(), t.TempDir()}
+	for _, dist := range dists {
+		e.output(makeCommand("dist", "VERSION=v1.0.0", "DIST_DIR="+dist, "PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH))
+	}
+	sums := e.file(dists[0] + "/SHA256SUMS")
+	e.equal("a second build's sums", e.file(dists[1]+"/SHA256SUMS"), sums)
+	release := filepath.Join(dists[0], fmt.Sprintf("%s_v1.0.0_%s_%s", harness.PluginName, runtime.GOOS, runtime.GOARCH))
+	sum, err := harness.SHA256(release + ".zip")
+	e.check(err)
+	e.contains(sums, sum)
+	e.contains(e.file(release+".cdx.json"), "CycloneDX", "github.com/hashicorp/vault/sdk")
+	archive, err := zip.OpenReader(release + ".zip")
+	e.check(err)
+	defer archive.Close()
+	e.check(os.CopyFS(plugins, archive))
+
+	register := func(file string, mount ...string) *exec.Cmd {
+		cmd := e.vault.Command(t.Context(), "./register.sh", append([]string{file}, mount...)...)
+		cmd.Dir = plugins
+		return cmd
+	}
+	first := harness.PluginName + "-v1.0.0"
+	e.contains(e.output(register(first)), "is running avinode v1.0.0", strings.Fields(e.file(release + ".sha256"))[0])
+	e.configure("a", nil)
+	e.accepted(e.token("a"))
+	e.output(register(first))
+	e.equal("reads, which a needless reload would reset", e.read("status/a").Data["reads"], 1)
+	mount, err := e.vault.Sys().GetMount("avinode")
+	e.check(err)
+	e.equal("keys in clear in the audit log", mount.Config.AuditNonHMACResponseKeys, "[token_id]")
+	out, _ := register(first, "cubbyhole").CombinedOutput()
+	e.contains(string(out), "is a mount of cubbyhole")
+
+	config := e.read("config/a").Data
+	second := e.output(makeCommand("install", "VERSION=v1.1.0", "PLUGIN_DIR="+plugins))
+	e.equal("tokens", e.underReads("a", func() {
+		for _, step := range [][2]string{{second, "v1.1.0"}, {second, "v1.1.0"}, {first, "v1.0.0"}} {
+			e.output(register(step[0]))
+			mount, err := e.vault.Sys().GetMount("avinode")
+			e.check(err)
+			e.equal("running version", mount.RunningVersion, step[1])
+		}
+	}), 1)
+	e.equal("config", e.read("config/a").Data, config)
+	e.equal("requests", e.sim.Requests(), 1)
+}
+
+func TestMakeDemoAndDev(t *testing.T) {
+	e := &env{T: t, sim: avinodetest.New(client).Start()}
+	defer e.sim.Close()
+	e.contains(e.output(makeCommand("demo")), "$ vault plugin register", "$ vault read avinode/creds/demo", "HTTP 200")
+
+	dev := makeCommand("dev")
+	dev.Env = os.Environ()
+	for field, value := range e.connection(nil) {
+		dev.Env = append(dev.Env, fmt.Sprint("AVINODE_", strings.ToUpper(field), "=", value))
+	}
+	p := e.spawn(dev)
+	var printed []string
+	e.eventually(3*time.Minute, "VAULT_ADDR and VAULT_TOKEN", func() bool {
+		printed = regexp.MustCompile(`export (VAULT_ADDR=.*)\nexport (VAULT_TOKEN=.*)\n(.*) read`).FindStringSubmatch(p.Log())
+		return printed != nil
+	})
+	read := exec.Command(printed[3], "read", "-field=access_token", "avinode/creds/demo")
+	read.Env = printed[1:3]
+	token := e.output(read)
+	e.accepted(token)
+	for _, hidden := range []string{secret, apiToken, token} {
+		e.equal("shows "+hidden, strings.Contains(p.Log(), hidden), false)
+	}
+
+	processes := func() int {
+		return strings.Count(e.output(exec.Command("ps", "-A", "-ww", "-o", "args=")), "/avinode-demo")
+	}
+	before := processes()
+	e.check(syscall.Kill(-dev.Process.Pid, syscall.SIGINT)) // as Ctrl-C does
+	e.eventually(20*time.Second, "Vault and the plugin to end", func() bool { return processes() == before-2 })
+}

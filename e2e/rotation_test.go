@@ -1,0 +1,163 @@
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+const signingSecret = "whsec_TWFya2VyU2lnbmluZzdRdzNFcjVUeTlVaTFPcA=="
+
+// receiver keeps the webhook bodies whose signature is good.
+type receiver struct {
+	*httptest.Server
+	fault  atomic.Pointer[http.Handler]
+	mu     sync.Mutex
+	bodies strings.Builder
+}
+
+func newReceiver(e *env) *receiver {
+	verifier, err := standardwebhooks.NewWebhook(signingSecret)
+	e.check(err)
+	r := &receiver{}
+	r.Server = httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		if fault := r.fault.Load(); fault != nil {
+			(*fault).ServeHTTP(w, req)
+			return
+		}
+		body, _ := io.ReadAll(req.Body)
+		if err := verifier.Verify(body, req.Header); err != nil {
+			e.Errorf("signature: %v", err)
+		}
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		fmt.Fprintln(&r.bodies, req.Header, string(body))
+	}))
+	e.Cleanup(r.Close)
+	return r
+}
+
+func (r *receiver) webhook(path, format string) data {
+	return data{"url": r.URL + path, "format": format, "signing_secret": signingSecret, "ca_cert": avinodetest.CertPEM(r.Server)}
+}
+
+func (r *receiver) received() string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.bodies.String()
+}
+
+func TestRotationUnderReads(t *testing.T) {
+	e := newMount(t)
+	e.configure("a", nil)
+	e.sim.SetLatency(500 * time.Millisecond)
+	next := avinodetest.Client{ID: client.ID, Secret: otherSecret, Method: "client_secret_jwt", APIToken: apiToken}
+	e.sim.SetClients(next)
+	before := fmt.Sprint(e.read("config/a").Data)
+
+	e.equal("tokens around a mistyped secret", e.underReads("a", func() {
+		_, err := e.tryWrite("rotate/a", data{"client_secret": otherSecret[1:], "auth_method": "jwt"})
+		e.contains(err, "Code: 400", "nothing was changed")
+	}), 1)
+	e.equal("config", e.read("config/a").Data, before)
+
+	e.equal("tokens around a rotation", e.underReads("a", func() {
+		e.write("rotate/a", data{"client_secret": otherSecret, "auth_method": "jwt", "secret_ttl": "30d"})
+	}), 2)
+	e.equal("requests", e.sim.Requests(), 3)
+	e.accepted(tokenOf(e.write("refresh/a", nil)))
+}
+
+func TestRemindersReachEveryChannelAcrossASeal(t *testing.T) {
+	e := newVault(t, nil)
+	r := newReceiver(e)
+	e.write("webhooks/w", r.webhook("/", "json"))
+	count := func(stage string) int { return strings.Count(r.received(), `"type":"avinode.`+stage+`"`) }
+	reseal := func(sealedFor time.Duration) {
+		e.check(e.vault.Sys().Seal())
+		time.Sleep(sealedFor)
+		e.check(e.vault.Unseal(t.Context()))
+	}
+
+	// It expires while Vault is sealed, and the receiver is down at first.
+	e.configure("a", data{"secret_ttl": 8})
+	e.eventually(5*time.Second, "due soon", func() bool { return count("rotation_due_soon") == 1 })
+	r.fault.Store(new(avinodetest.Down()))
+	reseal(8 * time.Second)
+	e.eventually(tickLimit, "a log line", func() bool { return len(e.logged(`\[WARN\].*expired on.*stage=secret_expired`)) == 1 })
+	e.eventually(5*time.Second, "a failed try", func() bool { return e.read("webhooks/w").Data["last_error"] != "" })
+	e.equal("pending", e.read("webhooks/w").Data["pending"], 1)
+	r.fault.Store(nil)
+	e.eventually(tickLimit, "delivery", func() bool { return fmt.Sprint(e.read("webhooks/w").Data["pending"]) == "0" })
+	e.contains(r.received(), "vault write avinode/rotate/a client_secret=")
+	e.contains(e.read("creds/a").Warnings, "expired on")
+	e.contains(e.metrics(), `avinode_reminder_due{connection="a",stage="secret_expired"} 1`)
+
+	// A second receiver shows when the reminders have been worked out again.
+	reseal(0)
+	late := newReceiver(e)
+	e.write("webhooks/late", late.webhook("/", "slack"))
+	e.eventually(5*time.Second, "delivery", func() bool { return late.received() != "" })
+
+	e.sim.SetClients(avinodetest.Client{ID: client.ID, Secret: otherSecret, Method: client.Method})
+	e.write("check/a", nil)
+	e.eventually(5*time.Second, "rejected", func() bool { return count("credentials_rejected") == 1 })
+	e.write("rotate/a", data{"client_secret": otherSecret})
+	e.eventually(5*time.Second, "working", func() bool { return count("credentials_working") == 1 })
+	e.equal("needs attention", e.read("status").Data["needs_attention"], "[]")
+	e.equal("webhooks about the expiry", count("secret_expired"), 1)
+	e.equal("log lines about it", len(e.logged(`stage=secret_expired`)), 1)
+
+	_, err := e.vault.Logical().Delete("avinode/config/a")
+	e.check(err)
+	if !embedded {
+		t.Log("NOT CHECKED: events, to which only the embedded Vault lets a test subscribe")
+		return
+	}
+	for _, event := range []string{"config-write", "rotate", "token-issue", "token-fail", "reminder", "config-delete"} {
+		e.eventually(5*time.Second, event, func() bool { return len(e.logged(`event avinode/`+event+` .*name:a `)) > 0 })
+	}
+}
+
+func (e *env) metrics() string {
+	e.Helper()
+	resp, err := e.vault.Logical().ReadRaw(e.mount + "/metrics")
+	e.check(err)
+	defer resp.Body.Close()
+	text, err := io.ReadAll(resp.Body)
+	e.check(err)
+	return string(text)
+}
+
+func TestCheckSeesTLSAndProxyTrouble(t *testing.T) {
+	var tunnels atomic.Int32
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodConnect && r.Host == "avinode.invalid:443" {
+			tunnels.Add(1)
+		}
+		w.WriteHeader(http.StatusProxyAuthRequired)
+	}))
+	t.Cleanup(proxy.Close)
+	e := newVault(t, func(o *harness.Options) { o.Env = append(o.Env, "HTTPS_PROXY="+proxy.URL, "NO_PROXY=") })
+	for want, settings := range map[string]data{
+		"ok:true":                  {},
+		"give its CA as ca_cert":   {"ca_cert": ""},
+		"check HTTPS_PROXY, its c": {"base_url": "avinode.invalid"}, // Go sends no loopback address through a proxy.
+	} {
+		settings["verify_connection"] = false
+		e.configure("a", settings)
+		e.contains(e.write("check/a", nil).Data, want)
+	}
+	e.equal("tunnels asked of the proxy", tunnels.Load(), 1)
+}

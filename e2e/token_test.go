@@ -1,0 +1,90 @@
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+)
+
+func TestEachMethodYieldsATokenThatTheAPIAccepts(t *testing.T) {
+	e := newMount(t)
+	for _, method := range []string{"client_secret_basic", "client_secret_post", "client_secret_jwt"} {
+		c := client
+		c.Method = method
+		e.sim.SetClients(c)
+		e.configure(method, data{"auth_method": method})
+		e.accepted(e.token(method))
+	}
+	e.equal("requests", e.sim.Requests(), 3)
+}
+
+func TestTheWrongMethodIsRefusedAfterOneRequest(t *testing.T) {
+	e := newMount(t)
+	_, err := e.tryWrite("config/a", e.connection(data{"auth_method": "basic"}))
+	e.equal("status", statusOf(err), 400)
+	e.contains(err, `connection "a"`, "auth_method")
+	e.equal("requests", e.sim.Requests(), 1)
+	stored, err := e.vault.Logical().List(e.mount + "/config")
+	e.check(err)
+	e.equal("stored", stored, nil)
+}
+
+func TestALeaseIsShortFixedAndHarmlessToRevoke(t *testing.T) {
+	e := newMount(t)
+	e.configure("a", nil)
+	creds := e.read("creds/a")
+	if left := time.Until(e.sim.Expiry(tokenOf(creds))); creds.LeaseDuration < 1600 || float64(creds.LeaseDuration) >= left.Seconds() {
+		t.Errorf("a lease of %ds on a token with %s left", creds.LeaseDuration, left)
+	}
+	_, err := e.vault.Sys().Renew(creds.LeaseID, 0)
+	e.contains(err, "not renewable")
+	e.sys("sys/leases/revoke", data{"lease_id": creds.LeaseID, "sync": true})
+	e.equal("token", e.token("a"), tokenOf(creds))
+
+	_, err = e.vault.Logical().JSONMergePatch(t.Context(), e.mount+"/config/a", data{"lease": false})
+	e.check(err)
+	e.equal("lease ID", e.read("creds/a").LeaseID, "")
+	_, err = e.vault.Logical().ReadWithData(e.mount+"/creds/a", map[string][]string{"min_ttl": {"29m"}})
+	e.contains(err, "Code: 400", "3/4 of token_ttl")
+}
+
+func TestUntidyInputCrossesVault(t *testing.T) {
+	e := newMount(t)
+	e.configure("a", data{
+		"client_secret": "\ufeff" + secret + "\r\n", "auth_method": "Client-Secret-Post", "base_url": e.sim.URL + "/oauth/token/",
+		"token_ttl": "\u00a01h\n", "lease": "false\n", "secret_expires_at": "March 25, 2127",
+	})
+	e.contains(e.read("config/a").Data, "token_ttl:3600", "lease:false", "secret_expires_at:2127-03-25T00:00:00Z", "base_url:"+e.sim.URL+" ")
+	for want, body := range map[string]data{
+		"write 30m":                       {"token_ttl": 30},
+		"did you mean secret_expires_at":  {"secret_expiry": "2127-03-25"},
+		"client_secret looks like UTF-16": {"client_secret": "\xff\xfea\x00b\x00c\x00"},
+	} {
+		_, err := e.tryWrite("config/a", body)
+		e.contains(err, "Code: 400", want)
+	}
+}
+
+func TestVaultSeesTheVersionHelpAndSchemas(t *testing.T) {
+	e := newMount(t)
+	e.equal("--version", e.output(exec.Command(filepath.Join(pluginDir, harness.PluginName), "--version")), harness.PluginName+" "+version)
+	mount, err := e.vault.Sys().GetMount(e.mount)
+	e.check(err)
+	e.equal("running version", mount.RunningVersion, version)
+	help, err := e.vault.Help(e.mount + "/config/a")
+	e.check(err)
+	e.contains(help.Help, "auth_method", "tried against Avinode")
+	root, err := e.vault.Help(e.mount + "/")
+	e.check(err)
+	spec, err := json.Marshal(root.OpenAPI)
+	e.check(err)
+	for _, id := range []string{"read-token", "write-connection", "list-connections", "rotate-secret", "read-metrics", "test-webhook"} {
+		e.contains(string(spec), fmt.Sprintf(`"operationId":"avinode-%s"`, id))
+	}
+	e.contains(string(spec), `"sensitive":true`, "AvinodeReadTokenResponse")
+}

@@ -1,0 +1,10 @@
+# An application that uses the connection named prod.
+path "avinode/creds/prod" {
+  capabilities = ["read", "update"] # An Agent template with arguments uses update.
+}
+
+# It can report a token that Avinode refused.
+path "avinode/refresh/prod" {
+  capabilities        = ["update"]
+  required_parameters = ["token_id"]
+}

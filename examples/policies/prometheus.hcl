@@ -1,0 +1,3 @@
+path "avinode/metrics" {
+  capabilities = ["read"]
+}

@@ -1,0 +1,12 @@
+# Puts new secrets in. Cannot change where they are sent, and gets no token.
+path "avinode/rotate/*" {
+  capabilities = ["update"]
+}
+
+path "avinode/status" {
+  capabilities = ["read"]
+}
+
+path "avinode/status/*" {
+  capabilities = ["read"]
+}

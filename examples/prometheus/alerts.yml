@@ -1,0 +1,42 @@
+groups:
+  - name: avinode
+    rules:
+      - alert: AvinodeNoToken
+        expr: avinode_connection_state{state="failing"} == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.connection }} has no token; see avinode/status/{{ $labels.connection }}"
+
+      - alert: AvinodeTokenNotReplaced
+        expr: avinode_connection_state{state="degraded"} == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.connection }} is on its last token; see avinode/status/{{ $labels.connection }}"
+
+      - alert: AvinodeSecretExpiring
+        expr: avinode_secret_expiry_timestamp_seconds - time() < 3 * 86400
+        labels: { severity: critical }
+        annotations:
+          summary: "The secret of {{ $labels.connection }} expires within 3 days, or has expired"
+
+      - alert: AvinodeReminder
+        expr: avinode_reminder_due == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.connection }}: {{ $labels.stage }}"
+
+      - alert: AvinodeWebhookStuck
+        expr: avinode_webhook_pending > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Reminders are not reaching {{ $labels.webhook }}; see avinode/webhooks/{{ $labels.webhook }}"
+
+      - alert: AvinodeUnwatched
+        expr: up{job="vault-avinode"} == 0 or avinode_storage_readable == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The scrape fails or an entry cannot be read, so other alerts may be missing"

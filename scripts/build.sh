@@ -1,0 +1,15 @@
+#!/bin/sh
+# Usage: build.sh VERSION OUTPUT
+# Builds a static plugin for GOOS and GOARCH. The same source and Go release
+# give the same bytes.
+set -eu
+version=$1 output=$2
+if ! echo "$version" | grep -Eq '^v[0-9]+\.[0-9]+\.[0-9]+(-[0-9A-Za-z.-]+)?$'; then
+  echo "$version is not a semantic version like v1.2.3, which Vault's catalog needs" >&2
+  exit 2
+fi
+case $output in /*) ;; *) output=$PWD/$output ;; esac
+cd "$(dirname "$0")/.."
+export CGO_ENABLED=0
+exec go build -trimpath -buildvcs=false -o "$output" \
+  -ldflags "-s -w -buildid= -X $(go list -m)/backend.Version=$version" ./cmd/vault-plugin-secrets-avinode
