@@ -59,6 +59,13 @@ func Factory(ctx context.Context, conf *logical.BackendConfig) (logical.Backend,
 	return b, nil
 }
 
+// Setup puts systemView in front of Vault's.
+func (b *backend) Setup(ctx context.Context, conf *logical.BackendConfig) error {
+	own := *conf
+	own.System = &systemView{SystemView: conf.System}
+	return b.Backend.Setup(ctx, &own)
+}
+
 func newBackend(storage logical.Storage, now func() time.Time) *backend {
 	b := &backend{storage: storage, now: now, latency: newLatencyHistogram()}
 	b.ctx, b.cancel = context.WithCancel(context.Background())

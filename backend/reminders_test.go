@@ -148,9 +148,8 @@ func TestAStandbyForwardsAndStaysQuiet(t *testing.T) {
 		r.refused(500, logical.ReadOperation, "creds/a", nil, logical.ErrReadOnly.Error())
 		r.equal("storage operations", r.store.ops.Load(), ops)
 
-		r.stop()
 		r.system.ReplicationStateVal = consts.ReplicationPerformanceSecondary
-		r.start()
+		time.Sleep(time.Second)
 		r.token("a")
 		r.tick()
 		for _, path := range []string{"config/a", "rotate/a", "webhooks/w"} {
