@@ -232,13 +232,3 @@ func parseCACert(s string) (string, error) {
 		return s, err
 	})(s)
 }
-
-// within puts a size limit in front of parse.
-func within(limit int, parse func(string) (string, error)) func(string) (string, error) {
-	return func(s string) (string, error) {
-		if _, err := input.Text(limit)(s); err != nil {
-			return "", err
-		}
-		return parse(s)
-	}
-}

@@ -51,7 +51,11 @@ func (b *backend) changeIdentity(ctx context.Context, old, conn *connection, ver
 	conn.config.Revision = rand.Text()
 	settings, client := b.cacheSettings(conn), b.client(conn.config)
 	if verify && old != nil {
-		client.PreviousSecret = old.config.ClientSecret
+		// A new server has not seen the old secret, and could find it by
+		// watching which of its guesses are withheld.
+		if conn.config.destination == old.config.destination {
+			client.PreviousSecret = old.config.ClientSecret
+		}
 		release := old.tokens.Hold()
 		defer release()
 	}

@@ -28,9 +28,9 @@ the API call is made only with call_api=true.
 
 func (b *backend) pathCheck() *framework.Path {
 	response := fields{"ok": field(framework.TypeBool, "Whether no step failed.")}
-	for name, what := range map[string]string{"tls": "The TLS connection", "token": "The token request", "clock": "The clock", "api": "The API call"} {
-		response[name] = textField(what + ": ok, failed or skipped.")
-		response[name+"_detail"] = textField(what + ": what was found, and what to do.")
+	for name := range (checkReport{}).steps() {
+		response[name] = textField("ok, failed or skipped.")
+		response[name+"_detail"] = textField("What the step found, and what to do.")
 	}
 	return &framework.Path{
 		Pattern:      namedPattern("check"),
@@ -55,6 +55,10 @@ func skipped(detail string) step { return step{"skipped", detail} }
 
 type checkReport struct{ tls, token, clock, api step }
 
+func (r checkReport) steps() map[string]step {
+	return map[string]step{"tls": r.tls, "token": r.token, "clock": r.clock, "api": r.api}
+}
+
 func (b *backend) check(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
 	resp := &logical.Response{}
 	var r checkReport
@@ -67,7 +71,7 @@ func (b *backend) check(ctx context.Context, _ *logical.Request, d *framework.Fi
 		return nil, err
 	}
 	resp.Data = map[string]any{"ok": true}
-	for name, s := range map[string]step{"tls": r.tls, "token": r.token, "clock": r.clock, "api": r.api} {
+	for name, s := range r.steps() {
 		resp.Data[name], resp.Data[name+"_detail"] = s.result, s.detail
 		if s.result == "failed" {
 			resp.Data["ok"] = false

@@ -122,7 +122,7 @@ func (b *backend) writeConfig(ctx context.Context, req *logical.Request, d *fram
 	if err != nil {
 		return nil, err
 	}
-	warnings := b.writeWarnings(previous, conn)
+	warnings := b.writeWarnings(previous, conn, f)
 	if hint := minutesHint(f); hint != "" {
 		warnings = append(warnings, fmt.Sprintf("token_ttl is %s%s.", duration(conn.config.TokenTTL), hint))
 	}
@@ -132,12 +132,13 @@ func (b *backend) writeConfig(ctx context.Context, req *logical.Request, d *fram
 	return &logical.Response{Warnings: warnings}, nil
 }
 
-// writeWarnings are the reminders that hold, and one for an expiry that went
-// with the old secret.
-func (b *backend) writeWarnings(old *config, conn *connection) []string {
-	warnings, cfg := b.warnings(conn), conn.config
-	if old != nil && old.ClientSecret != cfg.ClientSecret && !old.secret().ExpiresAt.IsZero() && cfg.secret().ExpiresAt.IsZero() {
-		warnings = append(warnings, fmt.Sprintf("The new secret has no expiry on record, so none can be announced. Record it with: vault write %sconfig/%s secret_expires_at=YYYY-MM-DD", *b.mount.Load(), conn.name))
+// writeWarnings are the reminders that hold, and one for an expiry that the
+// writer may think is on record: it went with the old secret, or came empty.
+func (b *backend) writeWarnings(old *config, conn *connection, f *form) []string {
+	warnings := b.warnings(conn)
+	expected := old != nil && !old.secret().ExpiresAt.IsZero() || f.names("secret_expires_at") || f.names("secret_ttl")
+	if expected && conn.config.secret().ExpiresAt.IsZero() {
+		warnings = append(warnings, fmt.Sprintf("The secret has no expiry on record, so none can be announced. Record it with: vault write %sconfig/%s secret_expires_at=YYYY-MM-DD", *b.mount.Load(), conn.name))
 	}
 	return warnings
 }

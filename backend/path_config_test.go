@@ -80,6 +80,18 @@ func TestANewDestinationNeedsTheSecretsAgain(t *testing.T) {
 	}
 }
 
+func TestANewServerCannotTestGuessesAtTheOldSecret(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"client_secret": otherSecret, "verify_connection": false})
+		guess := otherSecret[:12]
+		r.sim.SetFault(avinodetest.Respond(401, `{"error":"`+guess+`"}`))
+		for server, shown := range map[string]bool{testURL: false, "other.test": true} {
+			got := r.do(update, "config/a", connectionData(data{"base_url": server}))
+			r.equal("the guess of "+server+" is shown", strings.Contains(got.message, guess), shown)
+		}
+	})
+}
+
 func TestEnvironmentAndBaseURLCannotDisagree(t *testing.T) {
 	run(t, func(r *rig) {
 		r.configure("a", nil)
@@ -159,6 +171,7 @@ func TestSecretDates(t *testing.T) {
 		r.addSecret("post")
 		r.contains(r.write("config/a", data{"client_secret": otherSecret}).warnings, "no expiry on record")
 		r.has(r.read("config/a"), data{"secret_created_at": "2000-04-10T00:00:00Z", "secret_expires_at": "", "rotate_by": ""})
+		r.contains(r.configure("b", data{"secret_expires_at": "\n"}).warnings, "no expiry on record")
 	})
 }
 

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	tokenSecretType = "avinode_token" //nolint:gosec // A type name, not a credential.
+	tokenSecretType = "avinode_token"
 	// readTimeout leaves Vault a second of the 15 that a cold read may take.
 	readTimeout = 14 * time.Second
 )

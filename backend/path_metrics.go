@@ -20,7 +20,7 @@ func (b *backend) pathMetrics() *framework.Path {
 		DisplayAttrs:    display("metrics"),
 		Operations:      operations{logical.ReadOperation: read},
 		HelpSynopsis:    "Scrape this mount's metrics.",
-		HelpDescription: "Returns Prometheus text, not JSON, and needs a Vault token like any other path. Counters start again with the plugin.",
+		HelpDescription: "Returns Prometheus text, not JSON, so the CLI needs -format=raw. It takes a Vault token like any other path. Counters start again with the plugin.",
 	}
 }
 

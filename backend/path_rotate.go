@@ -60,7 +60,7 @@ func (b *backend) rotate(ctx context.Context, _ *logical.Request, d *framework.F
 		return nil, err
 	}
 	secret := conn.config.secret()
-	return &logical.Response{Warnings: b.writeWarnings(previous, conn), Data: map[string]any{
+	return &logical.Response{Warnings: b.writeWarnings(previous, conn, f), Data: map[string]any{
 		"auth_method":       conn.config.AuthMethod,
 		"secret_created_at": timestamp(secret.CreatedAt),
 		"secret_expires_at": timestamp(secret.ExpiresAt),

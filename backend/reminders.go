@@ -88,7 +88,9 @@ func (b *backend) logReminder(_ context.Context, conn *connection, r reminder.Re
 	if r.Stage == reminder.Working {
 		level = hclog.Info
 	}
-	b.report(level, eventReminder, conn.name, r.Text(*b.mount.Load(), conn.name).String(), "stage", string(r.Stage), "deadline", timestamp(r.Deadline))
+	text := r.Text(*b.mount.Load(), conn.name)
+	b.report(level, eventReminder, conn.name, text.Summary,
+		"stage", string(r.Stage), "deadline", timestamp(r.Deadline), "action", text.Action, "command", text.Command)
 	return nil
 }
 

@@ -102,7 +102,7 @@ func TestSteadyReadsNeverWait(t *testing.T) {
 	e.sim.SetLifetime(life)
 	e.sim.SetLatency(time.Second)
 	e.configure("a", data{"lease": false})
-	tokens := e.underReads("a", func() { time.Sleep(lives * life) })
+	tokens := e.underReads(func() { time.Sleep(lives * life) })
 	status := e.read("status/a").Data
 	e.equal("reads that did not wait", status["cache_hits"], status["reads"])
 	if replaced := e.sim.Requests() - 1; tokens < lives || float64(replaced) > 1.4*lives {

@@ -63,7 +63,7 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 
 	config := e.read("config/a").Data
 	second := e.output(makeCommand("install", "VERSION=v1.1.0", "PLUGIN_DIR="+plugins))
-	e.equal("tokens", e.underReads("a", func() {
+	e.equal("tokens", e.underReads(func() {
 		for _, step := range [][2]string{{second, "v1.1.0"}, {second, "v1.1.0"}, {first, "v1.0.0"}} {
 			e.output(register(step[0]))
 			mount, err := e.vault.Sys().GetMount("avinode")

@@ -282,9 +282,9 @@ func together(n int, f func()) {
 	wg.Wait()
 }
 
-// underReads runs f while four clients read a connection. Every read must
+// underReads runs f while four clients read creds/a. Every read must
 // bring a live token. It returns how many different ones they saw.
-func (e *env) underReads(name string, f func()) int {
+func (e *env) underReads(f func()) int {
 	var (
 		done   atomic.Bool
 		wg     sync.WaitGroup
@@ -295,7 +295,7 @@ func (e *env) underReads(name string, f func()) int {
 		wg.Go(func() {
 			for last := false; !last; time.Sleep(20 * time.Millisecond) {
 				last = done.Load()
-				s, err := e.tryRead("creds/" + name)
+				s, err := e.tryRead("creds/a")
 				if s == nil || !e.sim.Live(tokenOf(s)) {
 					e.Errorf("a read brought %v, %v", s, err)
 					return

@@ -66,13 +66,13 @@ func TestRotationUnderReads(t *testing.T) {
 	e.sim.SetClients(next)
 	before := fmt.Sprint(e.read("config/a").Data)
 
-	e.equal("tokens around a mistyped secret", e.underReads("a", func() {
+	e.equal("tokens around a mistyped secret", e.underReads(func() {
 		_, err := e.tryWrite("rotate/a", data{"client_secret": otherSecret[1:], "auth_method": "jwt"})
 		e.contains(err, "Code: 400", "nothing was changed")
 	}), 1)
 	e.equal("config", e.read("config/a").Data, before)
 
-	e.equal("tokens around a rotation", e.underReads("a", func() {
+	e.equal("tokens around a rotation", e.underReads(func() {
 		e.write("rotate/a", data{"client_secret": otherSecret, "auth_method": "jwt", "secret_ttl": "30d"})
 	}), 2)
 	e.equal("requests", e.sim.Requests(), 3)

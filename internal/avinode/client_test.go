@@ -214,12 +214,13 @@ func TestAnEchoedRequestIsWithheld(t *testing.T) {
 func TestScrub(t *testing.T) {
 	const withheld = "[withheld: it repeats a secret]"
 	for text, want := range map[string]string{
-		"plain\r\n\x1b[31mtext\u202e":                "plain [31mtext",
-		"bad secret " + testSecret[4:22] + "...":     withheld,
-		strings.ToUpper(testAPIToken):                withheld,
-		strings.Repeat("a", 505) + testSecret:        withheld,
-		strings.Repeat("a", 9000) + testSecret:       strings.Repeat("a", maxShown) + "...",
-		`\u005a\u0071\u0037%2541&#43;w\/X9=k&amp;Lm`: withheld,
+		"5a713725343 is hex, but short enough to guess": "5a713725343 is hex, but short enough to guess",
+		"plain\r\n\x1b[31mtext\u202e":                   "plain [31mtext",
+		"bad secret " + testSecret[4:22] + "...":        withheld,
+		strings.ToUpper(testAPIToken):                   withheld,
+		strings.Repeat("a", 505) + testSecret:           withheld,
+		strings.Repeat("a", 9000) + testSecret:          strings.Repeat("a", maxShown) + "...",
+		`\u005a\u0071\u0037%2541&#43;w\/X9=k&amp;Lm`:    withheld,
 	} {
 		if got := (secrets{testSecret, testAPIToken, ""}).scrub(text); got != want {
 			t.Errorf("%.80q: got %.80q", text, got)

@@ -29,7 +29,7 @@ const (
 	TLSFailure         Kind = "tls"
 	ProxyFailure       Kind = "proxy"
 	InvalidToken       Kind = "invalid_token"
-	APITokenRefused    Kind = "api_token_refused" //nolint:gosec // A label, not a credential.
+	APITokenRefused    Kind = "api_token_refused"
 	Forbidden          Kind = "forbidden"
 )
 

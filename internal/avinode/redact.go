@@ -4,7 +4,6 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"html"
-	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -14,7 +13,8 @@ import (
 
 const (
 	redacted = "[redacted]"
-	// traceLen is how many letters and digits of a secret count as a trace of it.
+	// traceLen is how many letters and digits of a secret count as a trace of it:
+	// few enough to catch a cut-off copy, too many to guess.
 	traceLen = 10
 	// maxShown is how many bytes of the server's text an error keeps.
 	maxShown = 512
@@ -45,28 +45,31 @@ func (s secrets) scrub(text string) string {
 // secret, or all of a shorter one: as they are, escaped, in base64 or in hex.
 func (s secrets) tracedIn(text string, n int) bool {
 	plain, unescaped := skeleton(text), skeleton(unescape(text))
-	for _, secret := range s {
-		for _, form := range encodings(secret) {
-			form = skeleton(form)
-			width := min(n, len(form))
-			for i := 0; width > 0 && i+width <= len(form); i++ {
-				if piece := form[i : i+width]; strings.Contains(plain, piece) || strings.Contains(unescaped, piece) {
-					return true
-				}
+	shares := func(form string, width int) bool {
+		form = skeleton(form)
+		width = min(width, len(form))
+		for i := 0; width > 0 && i+width <= len(form); i++ {
+			if piece := form[i : i+width]; strings.Contains(plain, piece) || strings.Contains(unescaped, piece) {
+				return true
 			}
 		}
+		return false
 	}
-	return slices.ContainsFunc(s, func(secret string) bool { return secret != "" && strings.Contains(text, secret) })
+	return slices.ContainsFunc(s, func(secret string) bool {
+		return secret != "" && strings.Contains(text, secret) ||
+			slices.ContainsFunc(encodings(secret), func(form string) bool { return shares(form, n) }) ||
+			shares(hex.EncodeToString([]byte(secret)), 2*n)
+	})
 }
 
 // repeats reports whether token holds the whole of secret. It overlooks a very
 // short secret, which a real token could hold by chance.
 func repeats(token, secret string) bool {
-	return len(skeleton(secret)) >= traceLen && secrets{secret}.tracedIn(token, math.MaxInt)
+	return len(skeleton(secret)) >= traceLen && secrets{secret}.tracedIn(token, maxToken)
 }
 
 func encodings(secret string) []string {
-	forms := []string{secret, unescape(secret), hex.EncodeToString([]byte(secret))}
+	forms := []string{secret, unescape(secret)}
 	// Inside a longer value, such as a Basic header, base64 can meet the
 	// secret at three alignments.
 	for skip := range min(3, len(secret)) {

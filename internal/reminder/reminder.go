@@ -45,11 +45,16 @@ type Reminder struct {
 	Since    time.Time // when it fell due
 	Deadline time.Time // when to have acted by
 	Expiry   time.Time // the secret's, if known; rotation stages only
+
+	ends string // for Working, the Key of the rejection
 }
 
 // Key is the same for as long as the reminder is, and differs from that of
 // every other reminder about the connection. Keys are stored.
 func (r Reminder) Key() string {
+	if r.Stage == Working {
+		return string(Working) + "/" + r.ends
+	}
 	return fmt.Sprintf("%s/%d/%d", r.Stage, r.Deadline.Unix(), r.Since.Unix())
 }
 
@@ -154,8 +159,8 @@ func (s Sent) Record(r Reminder) {
 // heard of a rejection hears that it is over.
 func (f Facts) Pending(now time.Time, sent Sent) []Reminder {
 	var pending []Reminder
-	if f.RejectedSince.IsZero() && sent[Working.Topic()] != "" {
-		pending = append(pending, Reminder{Stage: Working, Since: f.LastUsed})
+	if told := sent[Working.Topic()]; told != "" && f.RejectedSince.IsZero() {
+		pending = append(pending, Reminder{Stage: Working, Since: f.LastUsed, ends: told})
 	}
 	for _, r := range f.Due(now) {
 		if sent[r.Stage.Topic()] != r.Key() {

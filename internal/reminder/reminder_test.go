@@ -60,6 +60,17 @@ func TestOnlyThoseToldOfARejectionHearItIsOver(t *testing.T) {
 	}
 }
 
+func TestARecoveryKeepsItsKeyAsTokensComeAndGo(t *testing.T) {
+	key := func(rejected, lastToken int) string {
+		sent := Sent{}
+		sent.Record(Reminder{Stage: Rejected, Since: on(rejected)})
+		return Facts{LastUsed: on(lastToken)}.Pending(on(9), sent)[0].Key()
+	}
+	if key(1, 3) != key(1, 4) || key(1, 3) == key(2, 3) {
+		t.Errorf("got %s, %s and %s", key(1, 3), key(1, 4), key(2, 3))
+	}
+}
+
 func TestUnusedAfter45Days(t *testing.T) {
 	f := Facts{LastUsed: start}
 	if due := f.Due(on(45).Add(-time.Second)); len(due) != 0 {

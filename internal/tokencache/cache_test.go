@@ -222,7 +222,7 @@ func TestBackoff(t *testing.T) {
 					r.Fatalf("from memory: %v", err)
 				}
 				r.wantRequests(i + 1)
-				time.Sleep(1)
+				time.Sleep(time.Nanosecond)
 			}
 			r.change(func(w *world) { w.answer = nil })
 			if got, _ := r.read(); got.Failure != nil || !r.State().RejectedSince.IsZero() {
@@ -242,7 +242,7 @@ func TestAnOutageServesTheTokenToItsEndAndNoFurther(t *testing.T) {
 				r.Fatalf("no warning with %s left", left)
 			}
 		}
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		if got, err := r.Get(r.Context(), 0); !errors.Is(err, errDown) {
 			r.Fatalf("got %+v, %v", got, err)
 		}

@@ -1,0 +1,144 @@
+package backend
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"net/http"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/hashicorp/vault/sdk/framework"
+	"github.com/hashicorp/vault/sdk/logical"
+)
+
+var updateDocs = flag.Bool("update", false, "rewrite the generated part of docs/api.md")
+
+func TestEveryPathIsDescribedAndEverySecretMarked(t *testing.T) {
+	secrets := []string{"client_secret", "api_token", "access_token", "url", "signing_secret"}
+	run(t, func(r *rig) {
+		for _, path := range r.b.Paths {
+			if path.HelpSynopsis == "" || path.HelpDescription == "" || path.DisplayAttrs == nil {
+				r.Errorf("%s lacks help or display attributes", path.Pattern)
+			}
+			for _, schema := range []fields{path.Fields, responseFields(path)} {
+				for name, f := range schema {
+					if f.Description == "" || f.DisplayAttrs.Sensitive != slices.Contains(secrets, name) {
+						r.Errorf("%s: %s is undescribed or wrongly marked", path.Pattern, name)
+					}
+				}
+			}
+		}
+	})
+}
+
+func TestEveryEntryWithASecretIsSealWrapped(t *testing.T) {
+	run(t, func(r *rig) {
+		everyMetric(r)
+		token, wrapped := r.token("a"), 0
+		for key, value := range r.contents() {
+			if strings.Contains(value, "client_secret") || strings.Contains(value, token) || strings.Contains(value, hookURL) {
+				wrapped++
+				r.contains(fmt.Sprint(r.b.SpecialPaths().SealWrapStorage), key[:strings.Index(key, "/")+1])
+			}
+		}
+		r.equal("entries with secrets", wrapped, 3)
+		r.equal("local storage", r.b.SpecialPaths().LocalStorage, []string{"token/"})
+	})
+}
+
+func TestTheAPIReferenceMatchesTheSchema(t *testing.T) {
+	const file, marker = "../docs/api.md", "<!-- Generated from the schema by: go test ./backend -run APIReference -update -->\n"
+	run(t, func(r *rig) {
+		current, err := os.ReadFile(file)
+		r.check(err)
+		head, _, _ := strings.Cut(string(current), marker)
+		want := head + marker
+		for _, path := range r.b.Paths {
+			want += describe(path)
+		}
+		if *updateDocs {
+			r.check(os.WriteFile(file, []byte(want), 0o600))
+		} else if string(current) != want {
+			r.Errorf("%s is out of date; run this test with -update", file)
+		}
+	})
+}
+
+func TestTheManualAndTheAlertsNameTheRealMetrics(t *testing.T) {
+	names := func(text, pattern string) []string {
+		found := regexp.MustCompile(pattern).FindAllString(text, -1)
+		for i := range found {
+			found[i] = strings.TrimPrefix(found[i], "# TYPE ")
+		}
+		slices.Sort(found)
+		return slices.Compact(found)
+	}
+	run(t, func(r *rig) {
+		served := names(everyMetric(r), `# TYPE \w+`)
+		manual, err := os.ReadFile("../docs/rotation.md")
+		r.check(err)
+		r.equal("metrics in the manual", names(string(manual), `avinode_\w+`), served)
+		alerts, err := os.ReadFile("../examples/prometheus/alerts.yml")
+		r.check(err)
+		r.contains(fmt.Sprint(served), names(string(alerts), `avinode_\w+`)...)
+	})
+}
+
+func responseFields(path *framework.Path) fields {
+	all := fields{}
+	for _, op := range path.Operations {
+		for _, response := range op.Properties().Responses[http.StatusOK] {
+			maps.Copy(all, response.Fields)
+		}
+	}
+	return all
+}
+
+func describe(path *framework.Path) string {
+	title := strings.NewReplacer(framework.GenericNameRegex("name"), "<name>", "/?", "", "$", "", "^", "").Replace(path.Pattern)
+	var ops []string
+	for _, op := range []logical.Operation{"create", "update", "patch", "read", "delete", "list"} {
+		if path.Operations[op] != nil {
+			ops = append(ops, string(op))
+		}
+	}
+	help := strings.ReplaceAll(strings.TrimSpace(path.HelpDescription), "<name>", `\<name\>`)
+	text := fmt.Sprintf("\n## `%s`\n\nOperations: %s.\n\n%s\n", title, strings.Join(ops, ", "), help)
+
+	in, out := maps.Clone(path.Fields), responseFields(path)
+	delete(in, "name")
+	if title == "refresh/<name>" {
+		out = nil // Its help points to creds/.
+	}
+	rows := ""
+	for _, name := range slices.Sorted(maps.Keys(in)) {
+		rows += row(name, in[name], map[bool]string{true: "both", false: "in"}[out[name] != nil])
+	}
+	for _, name := range slices.Sorted(maps.Keys(out)) {
+		if in[name] == nil {
+			rows += row(name, out[name], "out")
+		}
+	}
+	if rows == "" {
+		return text
+	}
+	return text + "\n| Field | Type | In or out | Meaning |\n| --- | --- | --- | --- |\n" + rows
+}
+
+func row(name string, f *framework.FieldSchema, direction string) string {
+	kind := strings.NewReplacer("duration (sec)", "duration", "int64", "int", "slice", "list").Replace(f.Type.String())
+	meaning := f.Description
+	switch seconds, isDuration := f.Default.(int64); {
+	case isDuration && seconds%day == 0:
+		meaning += fmt.Sprintf(" Default `%dd`.", seconds/day)
+	case isDuration:
+		meaning += fmt.Sprintf(" Default `%dm`.", seconds/60)
+	case f.Default != nil:
+		meaning += fmt.Sprintf(" Default `%v`.", f.Default)
+	}
+	return fmt.Sprintf("| `%s` | %s | %s | %s |\n", name, kind, direction, meaning)
+}
