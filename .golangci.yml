@@ -18,3 +18,6 @@ linters:
       # Tests and the harness hold made-up secrets and run programs by design.
       - path: _test\.go|^e2e/
         linters: [gosec]
+      # The example calls the address that Vault gives it.
+      - path: ^examples/
+        text: G704

@@ -37,9 +37,12 @@ type model struct {
 }
 
 // TestModel runs with a fixed seed. Try others with -rapid.seed and -rapid.checks.
+// The seed fixes the steps but not jitter or scheduling, so a failure that rapid
+// calls flaky is still a failure.
 func TestModel(t *testing.T) {
 	if flag.Lookup("rapid.seed").Value.String() == "0" {
 		_ = flag.Set("rapid.seed", "1")
+		_ = flag.Set("rapid.checks", "1500")
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		rapid.SyncTest(t, func(t *rapid.T) {

@@ -5,6 +5,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -36,7 +37,7 @@ func (c client) get(ctx context.Context, path string) (*http.Response, error) {
 	if err != nil || resp.StatusCode != http.StatusUnauthorized {
 		return resp, err
 	}
-	resp.Body.Close()
+	_ = resp.Body.Close()
 	creds, err = c.vault.Logical().WriteWithContext(ctx, "avinode/refresh/"+c.connection, map[string]any{"token_id": creds.Data["token_id"]})
 	if err != nil {
 		return nil, err
@@ -49,7 +50,7 @@ var avinode = http.Client{CheckRedirect: func(*http.Request, []*http.Request) er
 
 func call(ctx context.Context, creds *vault.Secret, path string) (*http.Response, error) {
 	if creds == nil {
-		return nil, fmt.Errorf("nothing is mounted at avinode/")
+		return nil, errors.New("nothing is mounted at avinode/")
 	}
 	field := func(name string) string {
 		value, _ := creds.Data[name].(string)

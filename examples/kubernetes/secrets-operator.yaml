@@ -27,7 +27,6 @@ spec:
   # with time to spare.
   params:
     min_ttl: 10m
-  requestHTTPMethod: PUT
   destination:
     name: avinode
     create: true

@@ -46,7 +46,7 @@ resource "vault_generic_endpoint" "prod" {
   ignore_absent_fields = true
 
   # Terraform compares these with a read, so write them as a read gives them:
-  # the method's full name, seconds, and RFC 3339 in UTC.
+  # the method's full name, seconds, RFC 3339 in UTC, and trimspace(ca_cert).
   data_json = jsonencode(merge({
     client_id         = var.client_id
     client_secret     = var.client_secret

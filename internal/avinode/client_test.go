@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
@@ -87,6 +88,37 @@ func TestErrorKinds(t *testing.T) {
 	}
 }
 
+func TestPingErrors(t *testing.T) {
+	for _, tc := range []struct {
+		status int
+		body   io.Reader
+		want   Kind
+	}{
+		{200, strings.NewReader(`{"meta":{"errors":[{"title":"No","code":"E1"}]}}`), BadResponse},
+		{200, strings.NewReader("<html>"), BadResponse},
+		{200, iotest.ErrReader(io.ErrUnexpectedEOF), NetworkFailure},
+		{400, strings.NewReader("token-Ub2Wd4Xf6Yh8 is odd"), BadResponse},
+		{401, strings.NewReader(`{"error":"invalid_token"}`), InvalidToken},
+		{401, strings.NewReader(testAPIToken), APITokenRefused},
+		{403, http.NoBody, Forbidden},
+		{429, iotest.ErrReader(io.ErrUnexpectedEOF), RateLimited},
+	} {
+		err := canned(tc.status, tc.body).Ping(t.Context(), "token-Ub2Wd4Xf6Yh8")
+		if err == nil || err.Kind != tc.want || strings.Contains(err.Report(), "Ub2Wd4") || strings.Contains(err.Report(), testAPIToken) {
+			t.Errorf("%d: got %#v, want %s and no token", tc.status, err, tc.want)
+		}
+	}
+}
+
+// canned is a client whose request gets the given answer, whatever it is.
+func canned(status int, body io.Reader) *Client {
+	c, _ := setup(Post)
+	c.Transport = transport.Func(func(*http.Request) (*http.Response, error) {
+		return &http.Response{StatusCode: status, Body: io.NopCloser(body)}, nil
+	})
+	return c
+}
+
 // tokenBodies maps an HTTP 200 body to the seconds it grants, 0 if it is unusable.
 var tokenBodies = map[string]int{
 	`{"access_token":"$0k_@+","expires_in":1799,"token_type":"Bearer"}`:      1799,
@@ -136,11 +168,7 @@ func FuzzTokenResponse(f *testing.F) {
 	}
 	f.Add(401, []byte(`{"error":"a\nb","errorDetails":[{"code":"\u001b[2J"}]}`+"\x1b\xff\u2028"))
 	f.Fuzz(func(t *testing.T, status int, body []byte) {
-		c, _ := setup(Post)
-		c.Transport = transport.Func(func(*http.Request) (*http.Response, error) {
-			return &http.Response{StatusCode: status, Body: io.NopCloser(strings.NewReader(string(body)))}, nil
-		})
-		grant, err := c.Token(t.Context(), time.Minute)
+		grant, err := canned(status, strings.NewReader(string(body))).Token(t.Context(), time.Minute)
 		if err != nil {
 			if text := err.Error() + err.Report(); grant != (Grant{}) || len(text) > 2048 || strings.ContainsAny(text, "\r\n\x00\x1b\u2028") {
 				t.Fatalf("got %v and %q", grant, text)
