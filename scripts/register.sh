@@ -18,7 +18,7 @@ mount=${2:-avinode} name=${PLUGIN_NAME:-avinode}
 mount=${mount%/}
 version=${PLUGIN_VERSION:-$("$file" --version | cut -d' ' -f2)}
 [ -n "$version" ] || die "Cannot get the version from $file; set PLUGIN_VERSION."
-sum=$(sha256 <"$file" | cut -c1-64)
+sum=$(sha256 - <"$file" | cut -c1-64)
 
 running() {
   [ "$(cli read -field=running_plugin_version "sys/mounts/$mount")" = "$version" ] &&

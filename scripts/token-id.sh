@@ -9,4 +9,4 @@ set -eu
 # A token is printable ASCII with no space, so it is the last word.
 token=$(LC_ALL=C tr -cs '!-~' '\n' | grep . | tail -n 1)
 [ -n "$token" ] || die "No token on standard input."
-printf %s "$token" | sha256 | cut -c1-16
+printf %s "$token" | sha256 - | cut -c1-16

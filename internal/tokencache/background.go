@@ -32,7 +32,7 @@ func (c *Cache) schedule() {
 // three quarters of its life.
 func (c *Cache) untilRenewal() time.Duration {
 	life, left := c.token.lifetime(), c.left()
-	lead := max(life/30, 1500*time.Millisecond) + jitter(life/30)
+	lead := max(life/30, 2*time.Second) + jitter(life/30)
 	return max(left-c.margin()-lead, time.Second-(life-left))
 }
 
