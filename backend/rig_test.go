@@ -308,6 +308,7 @@ func (r *rig) configure(name string, extra data) reply {
 // refused makes a request that must fail with status and change nothing.
 func (r *rig) refused(status int, op logical.Operation, path string, body data, parts ...string) {
 	r.Helper()
+	synctest.Wait() // for what earlier requests left to the background
 	before := r.contents()
 	got := r.do(op, path, body)
 	if got.status != status {
