@@ -12,5 +12,6 @@ sha256() {
 
 # cli runs VAULT_BIN, or else vault, or else bao.
 cli() {
-  "${VAULT_BIN:-$(command -v vault || command -v bao || die "Found neither vault nor bao; set VAULT_BIN.")}" "$@"
+  program=${VAULT_BIN:-$(command -v vault || command -v bao)} || die "Found neither vault nor bao; set VAULT_BIN."
+  "$program" "$@"
 }
