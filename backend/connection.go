@@ -93,22 +93,16 @@ func (b *backend) loadConnection(ctx context.Context, name string) (*connection,
 	return conn, nil
 }
 
-// mustGet returns the named connection, or the error for an unknown name.
-func (b *backend) mustGet(ctx context.Context, name string) (*connection, error) {
-	conn, err := b.connections.get(ctx, name)
-	if conn == nil && err == nil {
-		err = b.unknown(configPrefix + name)
-	}
-	return conn, err
-}
-
 // withConnection calls use with the named connection, and again with its next
 // version if a write replaced it meanwhile.
 func (b *backend) withConnection(ctx context.Context, name string, use func(*connection) error) error {
 	for {
-		conn, err := b.mustGet(ctx, name)
+		conn, err := b.connections.get(ctx, name)
 		if err != nil {
 			return err
+		}
+		if conn == nil {
+			return b.unknown(configPrefix + name)
 		}
 		if err = use(conn); !errors.Is(err, tokencache.ErrClosed) || b.ctx.Err() != nil {
 			return err

@@ -4,31 +4,40 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"reflect"
 
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
 
-// writeConnection stores the config that change makes of the current one, which
-// is nil for a new connection. The one storage write of the config decides:
-// nothing has changed before it, and nothing fails after it.
-func (b *backend) writeConnection(ctx context.Context, name string, verify bool, change func(*config) (*config, error)) (*connection, error) {
+// writeConnection applies f to the named connection, if allow accepts its
+// current config, which is nil for a new one. The one storage write of the
+// config decides: nothing has changed before it, and nothing fails after it.
+func (b *backend) writeConnection(ctx context.Context, name string, f *form, allow func(*config) error) (_ *connection, warnings []string, _ error) {
 	unlock, err := b.writing.lock(ctx, name)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer unlock()
 	old, err := b.connections.get(ctx, name)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	var oldConfig *config
 	if old != nil {
 		oldConfig = old.config
 	}
-	cfg, err := change(oldConfig)
-	if err != nil || reflect.DeepEqual(cfg, oldConfig) {
-		return old, err
+	if err := allow(oldConfig); err != nil {
+		return nil, nil, err
+	}
+	verify := optional(f, "verify_connection", true, input.Bool)
+	cfg, err := updated(oldConfig, f, b.now())
+	if err != nil {
+		return nil, nil, err
+	}
+	if reflect.DeepEqual(cfg, oldConfig) {
+		return old, b.writeWarnings(oldConfig, old, f), nil
 	}
 
 	conn := newConnection(name, cfg, old)
@@ -39,10 +48,21 @@ func (b *backend) writeConnection(ctx context.Context, name string, verify bool,
 		err = b.changeIdentity(ctx, old, conn, verify)
 	}
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	b.reportWrite(oldConfig, conn)
-	return conn, nil
+	return conn, b.writeWarnings(oldConfig, conn, f), nil
+}
+
+// writeWarnings are the reminders that hold, and one for an expiry that the
+// writer may think is on record: it went with the old secret, or came empty.
+func (b *backend) writeWarnings(old *config, conn *connection, f *form) []string {
+	warnings := b.warnings(conn)
+	expected := old != nil && !old.secret().ExpiresAt.IsZero() || f.names("secret_expires_at") || f.names("secret_ttl")
+	if expected && conn.config.secret().ExpiresAt.IsZero() {
+		warnings = append(warnings, fmt.Sprintf("The secret has no expiry on record, so none can be announced. Record it with: vault write %sconfig/%s secret_expires_at=YYYY-MM-DD", *b.mount.Load(), conn.name))
+	}
+	return warnings
 }
 
 // changeIdentity gives conn a cache of its own. Readers keep the old token

@@ -42,21 +42,24 @@ func (b *backend) tokenError(conn *connection, err error) error {
 	if !ok {
 		return err
 	}
-	status := http.StatusBadGateway
-	if failure.Class == tokencache.RateLimited {
-		status = http.StatusTooManyRequests
-	}
-	return &statusError{status, b.explain(conn, failure)}
+	return &statusError{failureStatus(failure), b.explain(conn, failure)}
 }
 
-// verifyError is what a writer gets when new credentials bring no token.
+// verifyError is what a writer gets when new credentials bring no token. If
+// Avinode refuses them, they are the writer's own bad input.
 func (b *backend) verifyError(conn *connection, failure *tokencache.Failure) error {
-	status := map[tokencache.Class]int{
-		tokencache.Rejected:    http.StatusBadRequest,
-		tokencache.RateLimited: http.StatusTooManyRequests,
-		tokencache.Transient:   http.StatusBadGateway,
-	}[failure.Class]
+	status := failureStatus(failure)
+	if failure.Class == tokencache.Rejected {
+		status = http.StatusBadRequest
+	}
 	return &statusError{status, "nothing was changed: " + b.explain(conn, failure)}
+}
+
+func failureStatus(failure *tokencache.Failure) int {
+	if failure.Class == tokencache.RateLimited {
+		return http.StatusTooManyRequests
+	}
+	return http.StatusBadGateway
 }
 
 // explain gives a failure's cause, remedy and wait in one line.

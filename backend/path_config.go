@@ -8,8 +8,6 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
-
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 )
 
 const configHelp = `
@@ -111,18 +109,15 @@ func (b *backend) readConfig(ctx context.Context, _ *logical.Request, d *framewo
 
 func (b *backend) writeConfig(ctx context.Context, req *logical.Request, d *framework.FieldData) (*logical.Response, error) {
 	name, f := nameOf(d), newForm(d)
-	var previous *config
-	conn, err := b.writeConnection(ctx, name, optional(f, "verify_connection", true, input.Bool), func(old *config) (*config, error) {
+	conn, warnings, err := b.writeConnection(ctx, name, f, func(old *config) error {
 		if old == nil && req.Operation == logical.PatchOperation {
-			return nil, b.notFound(configPrefix + name)
+			return b.notFound(configPrefix + name)
 		}
-		previous = old
-		return updated(old, f, b.now())
+		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	warnings := b.writeWarnings(previous, conn, f)
 	if hint := minutesHint(f); hint != "" {
 		warnings = append(warnings, fmt.Sprintf("token_ttl is %s%s.", duration(conn.config.TokenTTL), hint))
 	}
@@ -130,17 +125,6 @@ func (b *backend) writeConfig(ctx context.Context, req *logical.Request, d *fram
 		return nil, nil
 	}
 	return &logical.Response{Warnings: warnings}, nil
-}
-
-// writeWarnings are the reminders that hold, and one for an expiry that the
-// writer may think is on record: it went with the old secret, or came empty.
-func (b *backend) writeWarnings(old *config, conn *connection, f *form) []string {
-	warnings := b.warnings(conn)
-	expected := old != nil && !old.secret().ExpiresAt.IsZero() || f.names("secret_expires_at") || f.names("secret_ttl")
-	if expected && conn.config.secret().ExpiresAt.IsZero() {
-		warnings = append(warnings, fmt.Sprintf("The secret has no expiry on record, so none can be announced. Record it with: vault write %sconfig/%s secret_expires_at=YYYY-MM-DD", *b.mount.Load(), conn.name))
-	}
-	return warnings
 }
 
 func (b *backend) deleteConfig(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {

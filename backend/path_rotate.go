@@ -43,24 +43,22 @@ func (b *backend) pathRotate() *framework.Path {
 
 func (b *backend) rotate(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
 	name, f := nameOf(d), newForm(d)
-	var previous *config
-	conn, err := b.writeConnection(ctx, name, true, func(old *config) (*config, error) {
+	conn, warnings, err := b.writeConnection(ctx, name, f, func(old *config) error {
 		switch secret := f.text("client_secret"); {
 		case old == nil:
-			return nil, b.unknown(configPrefix + name)
+			return b.unknown(configPrefix + name)
 		case secret == "":
-			return nil, badRequest("client_secret is required")
+			return badRequest("client_secret is required")
 		case secret == old.ClientSecret:
-			return nil, badRequest("nothing was changed: client_secret is the one already in use; make a new one in Avinode")
+			return badRequest("nothing was changed: client_secret is the one already in use; make a new one in Avinode")
 		}
-		previous = old
-		return updated(old, f, b.now())
+		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
 	secret := conn.config.secret()
-	return &logical.Response{Warnings: b.writeWarnings(previous, conn, f), Data: map[string]any{
+	return &logical.Response{Warnings: warnings, Data: map[string]any{
 		"auth_method":       conn.config.AuthMethod,
 		"secret_created_at": timestamp(secret.CreatedAt),
 		"secret_expires_at": timestamp(secret.ExpiresAt),

@@ -15,6 +15,7 @@ func TestRotate(t *testing.T) {
 		r.refused(400, update, "rotate/a", data{"client_secret": testSecret + "\n"}, "already in use")
 		r.refused(400, update, "rotate/a", data{"client_secret": otherSecret}, "nothing was changed", "auth_method")
 		r.refused(400, update, "rotate/a", data{"client_secret": otherSecret, "base_url": "other.test"}, "unknown field")
+		r.refused(400, update, "rotate/a", data{"client_secret": otherSecret, "verify_connection": false}, "unknown field")
 
 		r.addSecret("jwt")
 		r.sim.SetLatency(time.Second)

@@ -55,7 +55,6 @@ func (r *rig) see() (w world) {
 func (r *rig) config(ttl, minTTL time.Duration) Settings {
 	return Settings{TTL: ttl, MinTTL: minTTL, Fetch: r.fetch, Done: func(Token, *Failure) {},
 		Save: func(_ context.Context, s Snapshot) error {
-			s.Token.deadline = time.Time{}
 			r.change(func(w *world) {
 				if w.saveErr == nil {
 					w.saved = s

@@ -30,7 +30,8 @@ func NewGroup(ctx context.Context, now func() time.Time) *Group {
 	}
 }
 
-// Fetch makes one token request outside any cache, to try new settings.
+// Fetch makes one token request and stores nothing, so it can also try settings
+// that no Cache has yet.
 func (g *Group) Fetch(ctx context.Context, fetch FetchFunc, ttl time.Duration) (Token, *Failure) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()

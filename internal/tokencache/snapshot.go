@@ -47,7 +47,10 @@ func (g *Group) New(settings Settings, h History, verified Token) *Cache {
 // Flush saves the Cache if it has changed since the last save that succeeded.
 // Settings.Save reports its own errors.
 func (c *Cache) Flush() {
-	if !c.State().Unsaved {
+	c.mu.Lock()
+	unsaved := c.unsaved
+	c.mu.Unlock()
+	if !unsaved {
 		return
 	}
 	// Close waits for a save rather than cancel it: a cancelled write could
@@ -81,14 +84,13 @@ type State struct {
 	History
 	Token   Token    // zero unless live
 	Failure *Failure // of the last request
-	Unsaved bool
 }
 
 // State does no I/O and does not count as a read.
 func (c *Cache) State() State {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	s := State{History: c.history, Failure: c.lastFailure(), Unsaved: c.unsaved}
+	s := State{History: c.history, Failure: c.lastFailure()}
 	if c.left() >= MinLife {
 		s.Token = c.token
 	}

@@ -40,13 +40,10 @@ func (t Token) left(wall time.Time) time.Duration {
 
 // anchored ties a token from storage to this process's monotonic clock.
 func (t Token) anchored(wall time.Time) Token {
-	switch {
-	case !t.deadline.IsZero():
-	case t.IssuedAt.Sub(wall) > MinLife:
+	if t.IssuedAt.Sub(wall) > MinLife {
 		// Our clock is behind the issuer's, so the token's age is unknown.
 		return Token{}
-	default:
-		t.deadline = time.Now().Add(min(t.ExpiresAt.Sub(wall), t.lifetime()))
 	}
+	t.deadline = time.Now().Add(min(t.ExpiresAt.Sub(wall), t.lifetime()))
 	return t
 }
