@@ -119,7 +119,7 @@ func (b *backend) client(cfg *config) *avinode.Client {
 			ClientID: cfg.ClientID, ClientSecret: cfg.ClientSecret, Method: cfg.AuthMethod,
 			JWTAlgorithm: cfg.JWTAlgorithm, JWTAudience: cfg.JWTAudience,
 		},
-		BaseURL: cfg.baseURL(), APIToken: cfg.APIToken,
+		BaseURL: cfg.baseURL(), APIToken: cfg.APIToken, MaxWait: tokencache.MaxWait,
 		Product: "vault-plugin-secrets-avinode/" + Version, Transport: b.transportFor(cfg.CACert),
 	}
 }

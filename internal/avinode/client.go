@@ -56,6 +56,7 @@ type Client struct {
 	APIToken  string
 	Product   string // our name and version
 	Transport http.RoundTripper
+	MaxWait   time.Duration // the longest RetryAfter to believe
 	// PreviousSecret is never sent. It is kept out of results like the other
 	// secrets, since the server has seen it.
 	PreviousSecret string
@@ -157,6 +158,7 @@ type exchange struct {
 	header      http.Header
 	form        url.Values
 	secrets     secrets // as configured, and as they go over the wire
+	maxWait     time.Duration
 
 	sentAt time.Time
 	status int
@@ -172,6 +174,7 @@ func (c *Client) newExchange(method, target string) *exchange {
 		header:  http.Header{"Accept": {"application/json"}, "User-Agent": {c.Product}},
 		form:    url.Values{},
 		secrets: secrets{c.ClientSecret, c.PreviousSecret, c.APIToken},
+		maxWait: c.MaxWait,
 		sentAt:  time.Now(),
 	}
 }

@@ -181,6 +181,8 @@ func FuzzTokenResponse(f *testing.F) {
 	})
 }
 
+const maxWait = 15 * time.Minute
+
 var waitHeaders = []struct {
 	retryAfter, reset, date string
 	want                    time.Duration
@@ -203,7 +205,7 @@ var waitHeaders = []struct {
 var noon = time.Date(2027, 3, 1, 12, 0, 0, 0, time.UTC)
 
 func waitFor(after, reset, date string) time.Duration {
-	return retryAfter(http.Header{"Retry-After": {after}, "X-Rate-Limit-Reset": {reset}, "Date": {date}}, noon)
+	return retryAfter(http.Header{"Retry-After": {after}, "X-Rate-Limit-Reset": {reset}, "Date": {date}}, noon, maxWait)
 }
 
 func TestRetryAfter(t *testing.T) {

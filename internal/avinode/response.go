@@ -12,11 +12,7 @@ import (
 	"time"
 )
 
-const (
-	maxToken = 16 << 10
-	// maxWait is the longest wait that a 429 is believed to ask for.
-	maxWait = 15 * time.Minute
-)
+const maxToken = 16 << 10
 
 // answer is every JSON shape that Avinode is known to send.
 type answer struct {
@@ -135,7 +131,7 @@ func pingError(x *exchange) *Error {
 
 // retryAfter returns the longest wait that h asks for, from a second to
 // maxWait, or zero if it asks for none.
-func retryAfter(h http.Header, now time.Time) time.Duration {
+func retryAfter(h http.Header, now time.Time, maxWait time.Duration) time.Duration {
 	// A point in time is on the server's clock.
 	if date, err := http.ParseTime(h.Get("Date")); err == nil {
 		now = date

@@ -39,13 +39,13 @@ var (
 	ErrStillLimited = errors.New("an earlier token request was rate limited")
 )
 
-// maxWait is the longest wait that a server can impose.
-const maxWait = 15 * time.Minute
+// MaxWait is the longest wait that a server can impose.
+const MaxWait = 15 * time.Minute
 
 // backoff is the wait after the nth failure in a row, counting from zero.
 func backoff(f *Failure, n int) time.Duration {
 	if f.RetryAfter > 0 {
-		return min(f.RetryAfter, maxWait)
+		return min(f.RetryAfter, MaxWait)
 	}
 	first, limit := time.Second, time.Minute
 	if f.Class == Rejected {

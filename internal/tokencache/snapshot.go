@@ -28,7 +28,7 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 	c.token = s.Token.anchored(g.wall())
 	if wait := s.LimitedUntil.Sub(g.wall()); wait > 0 {
 		c.failure = &Failure{Class: RateLimited, Err: ErrStillLimited}
-		c.nextTry = time.Now().Add(min(wait, maxWait))
+		c.nextTry = time.Now().Add(min(wait, MaxWait))
 	}
 	return c
 }
