@@ -1,19 +1,21 @@
 // Package backend is the Avinode secrets engine as Vault sees it: paths,
-// storage, leases and events.
+// fields, statuses, leases and events.
 package backend
 
 import (
 	"context"
-	"net/http"
 	"strings"
-	"sync/atomic"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/notify"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
 )
 
@@ -31,120 +33,102 @@ All readers share one token. The client secret can never be read back.
 // backend is one mount. One process serves many.
 type backend struct {
 	*framework.Backend
-	storage logical.Storage
-	mount   atomic.Pointer[string] // as "avinode/"; only requests tell it
-	ctx     context.Context        // ends with the mount
-	cancel  context.CancelFunc
-
-	connections registry[connection]
-	writing     keyedLock // orders the writes to each connection
-	caches      *tokencache.Group
-	webhooks    registry[hook]
-	log         *audience
-	ticker      *worker
+	mount       *mount.Mount
+	connections *connection.Manager
+	notifier    *notify.Notifier
+	tickWorker  *mount.Worker
 	transports  transport.Pool
 	latency     *prometheus.HistogramVec
-
-	// Tests replace these.
-	now          func() time.Time
-	transportFor func(caPEM string) http.RoundTripper
 }
 
 // Factory returns a new mount of the engine.
 func Factory(ctx context.Context, conf *logical.BackendConfig) (logical.Backend, error) {
-	b := newBackend(conf.StorageView, time.Now)
-	if err := b.Setup(ctx, conf); err != nil {
-		return nil, err
-	}
-	return b, nil
+	return newBackend(ctx, conf, time.Now)
 }
 
-// Setup puts systemView in front of Vault's.
-func (b *backend) Setup(ctx context.Context, conf *logical.BackendConfig) error {
-	own := *conf
-	own.System = &systemView{SystemView: conf.System}
-	return b.Backend.Setup(ctx, &own)
-}
-
-func newBackend(storage logical.Storage, now func() time.Time) *backend {
-	b := &backend{storage: storage, now: now, latency: newLatencyHistogram()}
-	b.ctx, b.cancel = context.WithCancel(context.Background())
-	b.mount.Store(new(string))
-	b.transportFor = b.transports.For
-	b.caches = tokencache.NewGroup(b.ctx, now)
-	b.connections = registry[connection]{storage: storage, prefix: configPrefix, load: b.loadConnection}
-	b.webhooks = registry[hook]{storage: storage, prefix: webhookPrefix, load: b.loadHook}
-	b.log = b.newAudience(logAudience, b.logReminder)
-	b.ticker = newWorker(b.ctx, b.tick)
-	b.Backend = &framework.Backend{
+func newBackend(ctx context.Context, conf *logical.BackendConfig, now func() time.Time) (*backend, error) {
+	b := &backend{Backend: &framework.Backend{
 		Help:           help,
 		BackendType:    logical.TypeLogical,
 		RunningVersion: Version,
 		PathsSpecial: &logical.Paths{
-			SealWrapStorage: []string{configPrefix, tokenPrefix, webhookPrefix},
-			LocalStorage:    []string{tokenPrefix},
+			SealWrapStorage: []string{connection.ConfigPrefix, connection.TokenPrefix, notify.WebhookPrefix},
+			LocalStorage:    []string{connection.TokenPrefix},
 		},
-		// The router tries these in order, so the busiest comes first.
-		Paths: []*framework.Path{
-			b.pathCreds(), b.pathRefresh(),
-			b.pathConfig(), b.pathConfigList(), b.pathRotate(),
-			b.pathStatus(), b.pathStatusAll(), b.pathCheck(), b.pathMetrics(),
-			b.pathWebhook(), b.pathWebhookList(), b.pathWebhookTest(),
-		},
-		Secrets:      []*framework.Secret{tokenSecret()},
-		PeriodicFunc: b.periodic,
-		Invalidate:   b.invalidate,
-		Clean:        b.clean,
+		Secrets: []*framework.Secret{tokenSecret()},
+	}, latency: newLatencyHistogram()}
+	own := *conf
+	own.System = &systemView{SystemView: conf.System}
+	if err := b.Setup(ctx, &own); err != nil {
+		return nil, err
 	}
-	return b
+
+	life, end := context.WithCancel(context.Background())
+	b.mount = &mount.Mount{Ctx: life, Storage: conf.StorageView, Logger: b.Logger(), Now: now, Transport: b.transports.For}
+	b.notifier = notify.New(b.mount, notify.Source{Facts: b.facts, Active: b.WriteSafeReplicationState, Announce: b.reportReminder})
+	b.connections = connection.NewManager(b.mount, "vault-plugin-secrets-avinode/"+Version, connection.Hooks{
+		Open: b.notifier.Open, Delete: b.notifier.Forget, Report: b.reportChange,
+		Measure: func(outcome string, took time.Duration) { b.latency.WithLabelValues(outcome).Observe(took.Seconds()) },
+	})
+	b.tickWorker = b.mount.NewWorker(b.tick)
+	// The router tries these in order, so the busiest comes first.
+	b.Paths = []*framework.Path{
+		b.pathCreds(), b.pathRefresh(),
+		b.pathConfig(), b.pathConfigList(), b.pathRotate(),
+		b.pathStatus(), b.pathStatusAll(), b.pathCheck(), b.pathMetrics(),
+		b.pathWebhook(), b.pathWebhookList(), b.pathWebhookTest(),
+	}
+	b.Invalidate = b.invalidate
+	b.PeriodicFunc = func(context.Context, *logical.Request) error {
+		b.tickWorker.Wake() // Vault cannot seal or reload until we return.
+		return nil
+	}
+	b.Clean = func(context.Context) {
+		end()
+		b.tickWorker.Stop()
+		b.notifier.Close()
+		b.connections.Close()
+		b.transports.Close()
+	}
+	return b, nil
 }
 
-// periodic returns at once, since Vault cannot seal or reload while it runs.
-func (b *backend) periodic(context.Context, *logical.Request) error {
-	b.ticker.wake()
-	return nil
+func (b *backend) facts(name string) (reminder.Facts, bool) {
+	if c := b.connections.Peek(name); c != nil {
+		return c.Facts(), true
+	}
+	return reminder.Facts{}, false
 }
 
 // tick repeats the saves that failed and sends the reminders that are due. The
 // first one reads every connection; later ones work from memory.
 func (b *backend) tick(ctx context.Context) {
 	b.transports.Prune()
-	for _, conn := range b.connections.loaded() {
-		conn.tokens.Flush()
-		b.saveSent(ctx, conn)
-	}
+	b.connections.Flush()
+	b.notifier.Flush(ctx)
 	if !b.WriteSafeReplicationState() {
 		return
 	}
-	if _, err := b.webhooks.all(ctx); err != nil && ctx.Err() == nil {
-		b.Logger().Error("some webhooks get no reminders", "error", err)
+	if _, err := b.notifier.Webhooks.All(ctx); err != nil && ctx.Err() == nil {
+		b.mount.Log(hclog.Error, "some webhooks get no reminders", "error", err)
 	}
-	conns, err := b.connections.all(ctx)
+	conns, err := b.connections.All(ctx)
 	if err != nil && ctx.Err() == nil {
-		b.Logger().Error("some connections get no reminders", "error", err)
+		b.mount.Log(hclog.Error, "some connections get no reminders", "error", err)
 	}
-	b.remind(conns...)
+	for _, c := range conns {
+		b.notifier.Remind(c.Name)
+	}
 }
 
 // invalidate drops what replication has changed behind our back.
-func (b *backend) invalidate(ctx context.Context, key string) {
+func (b *backend) invalidate(_ context.Context, key string) {
 	prefix, name, _ := strings.Cut(key, "/")
 	switch prefix + "/" {
-	case configPrefix, tokenPrefix:
-		b.connections.forget(ctx, name, (*connection).close)
-	case webhookPrefix:
-		b.webhooks.forget(ctx, name, (*hook).stop)
+	case connection.ConfigPrefix, connection.TokenPrefix:
+		b.notifier.Invalidate(name)
+		b.connections.Invalidate(name)
+	case notify.WebhookPrefix:
+		b.notifier.Webhooks.Invalidate(name)
 	}
-}
-
-func (b *backend) clean(context.Context) {
-	b.cancel()
-	b.ticker.stop()
-	for _, a := range b.audiences() {
-		a.stop()
-	}
-	for _, conn := range b.connections.loaded() {
-		conn.close()
-	}
-	b.transports.Close()
 }

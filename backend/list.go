@@ -8,6 +8,7 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
 )
 
 func pageFields() fields {
@@ -19,33 +20,36 @@ func pageFields() fields {
 
 // page returns the names that a request's after and limit select, and whether
 // more follow.
-func (r *registry[T]) page(ctx context.Context, d *framework.FieldData) (names []string, more bool, _ error) {
-	f := newForm(d)
-	names, err := r.list(ctx)
-	start, found := slices.BinarySearch(names, f.text("after"))
+func page[T any](ctx context.Context, m *store.Mirror[T], f *input.Form) (names []string, more bool, _ error) {
+	limit := input.Get(f, "limit", 0, input.Count)
+	if f.Err != nil {
+		return nil, false, f.Err
+	}
+	names, err := m.Names(ctx)
+	start, found := slices.BinarySearch(names, f.Values["after"])
 	if found {
 		start++
 	}
 	names = names[start:]
-	if limit := optional(f, "limit", 0, input.Count); limit > 0 && limit < len(names) {
+	if limit > 0 && limit < len(names) {
 		return names[:limit], true, err
 	}
 	return names, false, err
 }
 
-// listPath lists r's names under area, each with its info.
-func listPath[T any](area, nouns string, r *registry[T], info func(*T) map[string]any) *framework.Path {
-	list := func(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-		names, _, err := r.page(ctx, d)
+// listPath lists m's names under area, each with its info.
+func listPath[T any](area, nouns string, m *store.Mirror[T], info func(*T) map[string]any) *framework.Path {
+	list := func(ctx context.Context, req *request) (*logical.Response, error) {
+		names, _, err := page(ctx, m, req.form)
 		if err != nil {
 			return nil, err
 		}
 		infos := map[string]any{}
 		for _, name := range names {
-			if item, err := r.get(ctx, name); err != nil {
-				infos[name] = map[string]any{"error": err.Error()}
-			} else if item != nil {
+			if item, err := m.Get(ctx, name); err == nil {
 				infos[name] = info(item)
+			} else if store.UnlessMissing(err) != nil {
+				infos[name] = map[string]any{"error": err.Error()}
 			}
 		}
 		return logical.ListResponseWithInfo(names, infos), nil

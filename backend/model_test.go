@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
 )
 
 // maxLatency is also how much sooner than the simulator the plugin can count a
@@ -66,7 +67,7 @@ func (m *model) invariants(t *rapid.T) {
 	}
 	switch got := m.do(logical.ReadOperation, "config/a", nil); {
 	case m.secret == "" && got.status == 404:
-	case m.secret == "" || got.text("token_ttl") != fmt.Sprint(m.tokenTTL) || m.b.connections.peek("a").config.ClientSecret != m.secret:
+	case m.secret == "" || got.text("token_ttl") != fmt.Sprint(m.tokenTTL) || m.b.connections.Peek("a").Config.ClientSecret != m.secret:
 		t.Fatalf("promise 4: read %+v, want token_ttl %d", got, m.tokenTTL)
 	}
 }
@@ -126,7 +127,7 @@ func (m *model) writeUnderReads(t *rapid.T) {
 	if m.secret != "" && verify {
 		// A read that overlaps the write may see either side of it.
 		start(func() { m.serve(logical.ReadOperation, "creds/a", nil) })
-		defer time.Sleep(readTimeout)
+		defer time.Sleep(connection.ReadTimeout)
 	}
 	m.mu.Lock()
 	old := map[string]bool{}

@@ -2,12 +2,12 @@ package backend
 
 import (
 	"context"
-	"fmt"
 	"maps"
 
-	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
 )
 
 const configHelp = `
@@ -21,7 +21,7 @@ one is set, in the same write. Neither can be read back here.
 
 // settingFields are the fields that can be both written and read.
 func settingFields() fields {
-	def := defaultConfig()
+	def := connection.Defaults()
 	return fields{
 		"client_id":         textField("The OAuth client ID. Required."),
 		"auth_method":       textField("client_secret_basic, client_secret_post or client_secret_jwt, as chosen when the secret was made. Required."),
@@ -58,7 +58,7 @@ func (b *backend) pathConfig() *framework.Path {
 		Pattern:         namedPattern("config"),
 		DisplayAttrs:    display("connection"),
 		Fields:          request,
-		ExistenceCheck:  b.exists(configPrefix),
+		ExistenceCheck:  b.exists(connection.ConfigPrefix),
 		Operations:      entryOperations("connection", b.readConfig, b.writeConfig, b.deleteConfig, response),
 		HelpSynopsis:    "Manage the credentials of an Avinode API connection.",
 		HelpDescription: configHelp,
@@ -70,71 +70,47 @@ func rotateByField() *framework.FieldSchema {
 }
 
 func (b *backend) pathConfigList() *framework.Path {
-	return listPath("config", "connections", &b.connections, func(conn *connection) map[string]any {
+	return listPath("config", "connections", b.connections.Mirror, func(conn *connection.Connection) map[string]any {
 		return map[string]any{
-			"auth_method": conn.config.AuthMethod,
-			"base_url":    conn.config.baseURL(),
-			"rotate_by":   timestamp(conn.config.secret().RotateBy()),
+			"auth_method": conn.Config.AuthMethod,
+			"base_url":    conn.Config.URL(),
+			"rotate_by":   timestamp(conn.Config.Secret().RotateBy()),
 		}
 	})
 }
 
-func (b *backend) readConfig(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	conn, err := b.connections.get(ctx, nameOf(d))
-	if conn == nil {
+func (b *backend) readConfig(ctx context.Context, req *request) (*logical.Response, error) {
+	conn, err := b.connections.Get(ctx, req.name)
+	if err != nil {
 		return nil, err
 	}
-	cfg := conn.config
-	return &logical.Response{Warnings: b.warnings(conn), Data: map[string]any{
+	cfg := conn.Config
+	return &logical.Response{Warnings: conn.Warnings(), Data: map[string]any{
 		"client_id":         cfg.ClientID,
 		"auth_method":       cfg.AuthMethod,
 		"environment":       cfg.Environment,
-		"base_url":          cfg.baseURL(),
+		"base_url":          cfg.URL(),
 		"ca_cert":           cfg.CACert,
 		"api_token_set":     cfg.APIToken != "",
 		"token_ttl":         cfg.TokenTTL,
-		"min_ttl":           cfg.minTTL(),
+		"min_ttl":           cfg.Margin(),
 		"lease":             cfg.Lease,
 		"max_lease_ttl":     cfg.MaxLeaseTTL,
 		"jwt_algorithm":     cfg.JWTAlgorithm,
 		"jwt_audience":      cfg.JWTAudience,
 		"secret_created_at": timestamp(cfg.SecretCreatedAt),
-		"secret_expires_at": timestamp(cfg.secret().ExpiresAt),
+		"secret_expires_at": timestamp(cfg.Secret().ExpiresAt),
 		"secret_ttl":        cfg.SecretTTL,
 		"rotate_after":      cfg.RotateAfter,
 		"remind_before":     cfg.RemindBefore,
-		"rotate_by":         timestamp(cfg.secret().RotateBy()),
+		"rotate_by":         timestamp(cfg.Secret().RotateBy()),
 	}}, nil
 }
 
-func (b *backend) writeConfig(ctx context.Context, req *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	name, f := nameOf(d), newForm(d)
-	conn, warnings, err := b.writeConnection(ctx, name, f, func(old *config) error {
-		if old == nil && req.Operation == logical.PatchOperation {
-			return b.notFound(configPrefix + name)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	if hint := minutesHint(f); hint != "" {
-		warnings = append(warnings, fmt.Sprintf("token_ttl is %s%s.", duration(conn.config.TokenTTL), hint))
-	}
-	if len(warnings) == 0 {
-		return nil, nil
-	}
-	return &logical.Response{Warnings: warnings}, nil
+func (b *backend) writeConfig(ctx context.Context, req *request) (*logical.Response, error) {
+	return warn(b.connections.Write(ctx, req.name, req.form, req.Operation != logical.PatchOperation))
 }
 
-func (b *backend) deleteConfig(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	leftover, err := b.deleteConnection(ctx, nameOf(d))
-	if err != nil {
-		return nil, err
-	}
-	b.report(hclog.Info, eventConfigDelete, nameOf(d), "connection deleted")
-	if leftover != nil {
-		return &logical.Response{Warnings: []string{"The connection is deleted, but: " + leftover.Error()}}, nil
-	}
-	return nil, nil
+func (b *backend) deleteConfig(ctx context.Context, req *request) (*logical.Response, error) {
+	return warn(b.connections.Delete(ctx, req.name))
 }

@@ -20,7 +20,7 @@ func TestConfigDefaults(t *testing.T) {
 		r.has(r.read("config/a"), data{
 			"client_id": "id", "auth_method": "client_secret_post", "environment": "sandbox", "base_url": testURL, "api_token_set": true,
 			"token_ttl": 1800, "min_ttl": 300, "lease": true, "max_lease_ttl": 0, "jwt_algorithm": "HS256",
-			"secret_created_at": "2000-01-01T00:00:00Z", "secret_expires_at": "", "rotate_after": 90 * day, "remind_before": 14 * day,
+			"secret_created_at": "2000-01-01T00:00:00Z", "secret_expires_at": "", "rotate_after": 90 * daySeconds, "remind_before": 14 * daySeconds,
 			"rotate_by": "2000-03-31T00:00:00Z",
 		})
 		r.token("a")

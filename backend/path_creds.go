@@ -2,21 +2,15 @@ package backend
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
 
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
 )
 
-const (
-	tokenSecretType = "avinode_token"
-	// readTimeout leaves Vault a second of the 15 that a cold read may take.
-	readTimeout = 14 * time.Second
-)
+const tokenSecretType = "avinode_token"
 
 const credsHelp = `
 Returns the connection's current access token, which every reader shares.
@@ -70,72 +64,34 @@ func tokenSecret() *framework.Secret {
 	}
 }
 
-func (b *backend) readCreds(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	f := newForm(d)
-	atLeast := optional(f, "min_ttl", 0, input.Seconds)
-	return b.serveToken(ctx, nameOf(d), func(ctx context.Context, conn *connection) (tokencache.Result, error) {
-		if conn.config.checkMinTTL(f, atLeast); f.err != nil {
-			return tokencache.Result{}, f.err
-		}
-		return conn.tokens.Get(ctx, duration(atLeast))
-	})
+func (b *backend) readCreds(ctx context.Context, req *request) (*logical.Response, error) {
+	return b.tokenResponse(b.connections.Token(ctx, req.name, req.form))
 }
 
-// serveToken answers with the token that get finds for the named connection.
-func (b *backend) serveToken(ctx context.Context, name string, get func(context.Context, *connection) (tokencache.Result, error)) (*logical.Response, error) {
-	ctx, cancel := context.WithTimeout(ctx, readTimeout)
-	defer cancel()
-	var resp *logical.Response
-	err := b.withConnection(ctx, name, func(conn *connection) error {
-		conn.stats.reads.Add(1)
-		token, err := get(ctx, conn)
-		if err != nil {
-			return b.tokenError(conn, err)
-		}
-		if token.Hit {
-			conn.stats.hits.Add(1)
-		}
-		resp = b.tokenResponse(conn, token)
-		return nil
-	})
-	return resp, err
-}
-
-func (b *backend) tokenResponse(conn *connection, token tokencache.Result) *logical.Response {
-	cfg := conn.config
+func (b *backend) tokenResponse(g connection.Grant, err error) (*logical.Response, error) {
+	if err != nil {
+		return nil, err
+	}
 	data := map[string]any{
-		"access_token": token.Value,
+		"access_token": g.Value,
 		"token_type":   "Bearer",
-		"expires_in":   seconds(token.Left),
-		"expires_at":   timestamp(token.ExpiresAt),
-		"token_id":     token.ID(),
-		"base_url":     cfg.baseURL(),
+		"expires_in":   int64(g.Left / time.Second),
+		"expires_at":   timestamp(g.ExpiresAt),
+		"token_id":     g.ID(),
+		"base_url":     g.Config.URL(),
 	}
-	if cfg.APIToken != "" {
-		data["api_token"] = cfg.APIToken
+	if g.Config.APIToken != "" {
+		data["api_token"] = g.Config.APIToken
 	}
-	resp, ttl := &logical.Response{Data: data}, leaseSeconds(token, cfg.MaxLeaseTTL)
-	if cfg.Lease {
+	resp := &logical.Response{Data: data}
+	if g.Config.Lease {
 		resp = b.Secret(tokenSecretType).Response(data, nil)
-		resp.Secret.TTL, resp.Secret.MaxTTL = duration(ttl), duration(ttl)
+		resp.Secret.TTL = time.Duration(g.TTL) * time.Second
+		resp.Secret.MaxTTL = resp.Secret.TTL
 	} else {
 		// Agent reads again after ttl and one more second, and refuses a ttl of 0.
-		data["ttl"], data["rotation_period"] = max(1, ttl-1), cfg.TokenTTL
+		data["ttl"], data["rotation_period"] = max(1, g.TTL-1), g.Config.TokenTTL
 	}
-	if token.Failure != nil {
-		resp.AddWarning(fmt.Sprintf("Connection %q: this token expires in %ds and has no replacement yet: %s.", conn.name, seconds(token.Left), b.explain(conn, token.Failure)))
-	}
-	resp.Warnings = append(resp.Warnings, b.warnings(conn)...)
-	return resp
-}
-
-// leaseSeconds ends a lease halfway into the token's margin, when the next
-// token is normally there. Through an outage each lease is half of what is
-// left, so consumers come back more and more often.
-func leaseSeconds(token tokencache.Result, limit int64) int64 {
-	ttl := max(1, seconds(token.Left-min(token.Margin, token.Left)/2))
-	if limit > 0 {
-		return min(ttl, limit)
-	}
-	return ttl
+	resp.Warnings = g.Warnings
+	return resp, nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
 )
 
 func TestCreds(t *testing.T) {
@@ -140,7 +141,7 @@ func TestAHangingConnectionSlowsNoOther(t *testing.T) {
 		began := time.Now()
 		waitRead := start(func() {
 			r.equal("status", r.do(logical.ReadOperation, "creds/slow", nil).status, 502)
-			r.equal("time for a cold read behind a write", time.Since(began), readTimeout)
+			r.equal("time for a cold read behind a write", time.Since(began), connection.ReadTimeout)
 		})
 		waitWrite := start(func() { r.do(update, "config/slow", data{"client_secret": otherSecret}) })
 		r.configure("a", nil)

@@ -10,6 +10,9 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/common/expfmt"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/notify"
 )
 
 func (b *backend) pathMetrics() *framework.Path {
@@ -34,14 +37,14 @@ func newLatencyHistogram() *prometheus.HistogramVec {
 
 // readMetrics fills a new registry for each scrape, so that nothing deleted
 // lingers in it.
-func (b *backend) readMetrics(ctx context.Context, _ *logical.Request, _ *framework.FieldData) (*logical.Response, error) {
-	conns, connErr := b.connections.all(ctx)
-	hooks, hookErr := b.webhooks.all(ctx)
+func (b *backend) readMetrics(ctx context.Context, _ *request) (*logical.Response, error) {
+	conns, connErr := b.connections.All(ctx)
+	hooks, hookErr := b.notifier.Webhooks.All(ctx)
 	m := metrics{prometheus.NewRegistry()}
 	m.MustRegister(b.latency)
 	m.gauge("storage_readable", "1 if every connection and webhook could be read from storage.").WithLabelValues().Set(oneIf(connErr == nil && hookErr == nil))
 	b.addConnectionMetrics(m, conns)
-	b.addWebhookMetrics(m, hooks, conns)
+	addWebhookMetrics(m, hooks)
 
 	families, err := m.Gather()
 	if err != nil {
@@ -60,7 +63,7 @@ func (b *backend) readMetrics(ctx context.Context, _ *logical.Request, _ *framew
 	}}, nil
 }
 
-func (b *backend) addConnectionMetrics(m metrics, conns []*connection) {
+func (b *backend) addConnectionMetrics(m metrics, conns []*connection.Connection) {
 	var (
 		reads        = m.counter("reads_total", "Requests to creds/ and refresh/.", "connection")
 		hits         = m.counter("cache_hits_total", "Reads served at once from memory.", "connection")
@@ -72,33 +75,33 @@ func (b *backend) addConnectionMetrics(m metrics, conns []*connection) {
 		deadline     = m.gauge("rotation_deadline_timestamp_seconds", "When the client secret must be rotated by.", "connection")
 	)
 	for _, conn := range conns {
-		reads.WithLabelValues(conn.name).Add(float64(conn.stats.reads.Load()))
-		hits.WithLabelValues(conn.name).Add(float64(conn.stats.hits.Load()))
-		for outcome, n := range conn.stats.requestsByOutcome() {
-			requests.WithLabelValues(conn.name, outcome).Add(float64(n))
+		facts, status := conn.Facts(), conn.Status()
+		reads.WithLabelValues(conn.Name).Add(float64(status.Reads))
+		hits.WithLabelValues(conn.Name).Add(float64(status.Hits))
+		for outcome, n := range status.Requests {
+			requests.WithLabelValues(conn.Name, outcome).Add(float64(n))
 		}
-		facts, tokens := conn.facts(), conn.tokens.State()
-		state.WithLabelValues(conn.name, health(tokens)).Set(1)
-		for _, r := range facts.Due(b.now()) {
-			reminders.WithLabelValues(conn.name, string(r.Stage)).Set(1)
+		state.WithLabelValues(conn.Name, status.Health).Set(1)
+		for _, r := range facts.Due(b.mount.Now()) {
+			reminders.WithLabelValues(conn.Name, string(r.Stage)).Set(1)
 		}
-		setTime(tokenExpiry, conn.name, tokens.Token.ExpiresAt)
-		setTime(secretExpiry, conn.name, facts.ExpiresAt)
-		setTime(deadline, conn.name, facts.RotateBy())
+		setTime(tokenExpiry, conn.Name, status.Token.ExpiresAt)
+		setTime(secretExpiry, conn.Name, facts.ExpiresAt)
+		setTime(deadline, conn.Name, facts.RotateBy())
 	}
 }
 
-func (b *backend) addWebhookMetrics(m metrics, hooks []*hook, conns []*connection) {
+func addWebhookMetrics(m metrics, hooks []*notify.Webhook) {
 	var (
 		delivered = m.counter("webhook_deliveries_total", "Messages delivered.", "webhook")
 		failed    = m.counter("webhook_failures_total", "Tries to deliver that failed.", "webhook")
 		pending   = m.gauge("webhook_pending", "Reminders that are due and not yet delivered.", "webhook")
 	)
 	for _, h := range hooks {
-		state := h.delivery.state()
-		delivered.WithLabelValues(h.name).Add(float64(state.delivered))
-		failed.WithLabelValues(h.name).Add(float64(state.failed))
-		pending.WithLabelValues(h.name).Set(float64(b.backlog(h, conns)))
+		state := h.Deliveries()
+		delivered.WithLabelValues(h.Name).Add(float64(state.Delivered))
+		failed.WithLabelValues(h.Name).Add(float64(state.Failed))
+		pending.WithLabelValues(h.Name).Set(float64(h.Backlog()))
 	}
 }
 

@@ -7,8 +7,6 @@ import (
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
-
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
 
 const refreshHelp = `
@@ -38,11 +36,9 @@ func (b *backend) pathRefresh() *framework.Path {
 
 var tokenIDShape = regexp.MustCompile(`^([0-9a-f]{16})?$`)
 
-func (b *backend) refresh(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	id := strings.ToLower(newForm(d).text("token_id"))
-	resp, err := b.serveToken(ctx, nameOf(d), func(ctx context.Context, conn *connection) (tokencache.Result, error) {
-		return conn.tokens.Refresh(ctx, id)
-	})
+func (b *backend) refresh(ctx context.Context, req *request) (*logical.Response, error) {
+	id := strings.ToLower(req.form.Values["token_id"])
+	resp, err := b.tokenResponse(b.connections.Refresh(ctx, req.name, id))
 	if err == nil && !tokenIDShape.MatchString(id) {
 		resp.AddWarning("token_id is not 16 hex digits, so it matches no token and forced no replacement. Give the token_id that creds/ returned.")
 	}

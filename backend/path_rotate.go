@@ -41,25 +41,14 @@ func (b *backend) pathRotate() *framework.Path {
 	}
 }
 
-func (b *backend) rotate(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	name, f := nameOf(d), newForm(d)
-	conn, warnings, err := b.writeConnection(ctx, name, f, func(old *config) error {
-		switch secret := f.text("client_secret"); {
-		case old == nil:
-			return b.unknown(configPrefix + name)
-		case secret == "":
-			return badRequest("client_secret is required")
-		case secret == old.ClientSecret:
-			return badRequest("nothing was changed: client_secret is the one already in use; make a new one in Avinode")
-		}
-		return nil
-	})
+func (b *backend) rotate(ctx context.Context, req *request) (*logical.Response, error) {
+	cfg, warnings, err := b.connections.Rotate(ctx, req.name, req.form)
 	if err != nil {
 		return nil, err
 	}
-	secret := conn.config.secret()
+	secret := cfg.Secret()
 	return &logical.Response{Warnings: warnings, Data: map[string]any{
-		"auth_method":       conn.config.AuthMethod,
+		"auth_method":       cfg.AuthMethod,
 		"secret_created_at": timestamp(secret.CreatedAt),
 		"secret_expires_at": timestamp(secret.ExpiresAt),
 		"rotate_by":         timestamp(secret.RotateBy()),

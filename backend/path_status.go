@@ -2,12 +2,14 @@ package backend
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
 
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
 )
 
 // maxStatusWarnings keeps the overview readable when much is wrong at once.
@@ -69,61 +71,48 @@ func (b *backend) pathStatusAll() *framework.Path {
 	}
 }
 
-func health(s tokencache.State) string {
-	switch live := s.Token.Value != ""; {
-	case s.Failure != nil && live:
-		return "degraded"
-	case s.Failure != nil:
-		return "failing"
-	case live:
-		return "ok"
-	}
-	return "idle"
-}
-
-func (b *backend) summary(conn *connection, state tokencache.State) map[string]any {
-	secret := conn.config.secret()
+func (b *backend) summary(conn *connection.Connection, state connection.Status) map[string]any {
+	secret := conn.Config.Secret()
 	return map[string]any{
-		"state":          health(state),
-		"rotation_state": secret.State(b.now()),
+		"state":          state.Health,
+		"rotation_state": secret.State(b.mount.Now()),
 		"rotate_by":      timestamp(secret.RotateBy()),
 	}
 }
 
-func (b *backend) readStatus(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	conn, err := b.connections.get(ctx, nameOf(d))
-	if conn == nil {
+func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Response, error) {
+	conn, err := b.connections.Get(ctx, req.name)
+	if err != nil {
 		return nil, err
 	}
-	state := conn.tokens.State()
+	state := conn.Status()
 	data := b.summary(conn, state)
 	for _, key := range []string{"problem", "remedy", "next_try", "token_id", "last_error", "last_error_at", "last_error_kind"} {
 		data[key] = ""
 	}
 	if f := state.Failure; f != nil {
-		data["problem"], data["remedy"], data["next_try"] = f.Error(), b.remedy(conn, f), timestamp(b.now().Add(f.RetryAfter))
+		data["problem"], data["remedy"], data["next_try"] = f.Error(), conn.Remedy(f), timestamp(b.mount.Now().Add(f.RetryAfter))
 	}
 	if state.Token.Value != "" {
 		data["token_id"] = state.Token.ID()
 	}
-	if e := conn.stats.lastError.Load(); e != nil {
+	if e := state.LastError; e != nil {
 		data["last_error"], data["last_error_at"], data["last_error_kind"] = e.Report(), timestamp(e.Time), e.Kind
 	}
-	data["secret_expires_at"] = timestamp(conn.config.secret().ExpiresAt)
+	data["secret_expires_at"] = timestamp(conn.Config.Secret().ExpiresAt)
 	data["token_expires_at"], data["last_success"] = timestamp(state.Token.ExpiresAt), timestamp(state.LastSuccess)
-	data["reads"], data["cache_hits"] = conn.stats.reads.Load(), conn.stats.hits.Load()
+	data["reads"], data["cache_hits"] = state.Reads, state.Hits
 
 	var total uint64
-	requests := conn.stats.requestsByOutcome()
-	for _, n := range requests {
+	for _, n := range state.Requests {
 		total += n
 	}
-	data["token_requests"], data["token_failures"] = total, total-requests[outcomeOK]
-	return &logical.Response{Data: data, Warnings: b.warnings(conn)}, nil
+	data["token_requests"], data["token_failures"] = total, total-state.Requests[connection.OutcomeOK]
+	return &logical.Response{Data: data, Warnings: conn.Warnings()}, nil
 }
 
-func (b *backend) readStatusAll(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	names, more, err := b.connections.page(ctx, d)
+func (b *backend) readStatusAll(ctx context.Context, req *request) (*logical.Response, error) {
+	names, more, err := page(ctx, b.connections.Mirror, req.form)
 	if err != nil {
 		return nil, err
 	}
@@ -150,16 +139,16 @@ func (b *backend) readStatusAll(ctx context.Context, _ *logical.Request, d *fram
 
 // overview summarises a connection, even one that cannot be read.
 func (b *backend) overview(ctx context.Context, name string) (summary map[string]any, problems []string) {
-	conn, err := b.connections.get(ctx, name)
+	conn, err := b.connections.Get(ctx, name)
+	if errors.Is(err, store.ErrMissing) {
+		return nil, nil
+	}
 	if err != nil {
 		return map[string]any{"state": "failing"}, []string{fmt.Sprintf("Connection %q: %s.", name, err)}
 	}
-	if conn == nil {
-		return nil, nil
-	}
-	state := conn.tokens.State()
+	state := conn.Status()
 	if state.Failure != nil {
-		problems = []string{fmt.Sprintf("Connection %q: %s.", name, b.explain(conn, state.Failure))}
+		problems = []string{fmt.Sprintf("Connection %q: %s.", name, conn.Explain(state.Failure))}
 	}
-	return b.summary(conn, state), append(problems, b.warnings(conn)...)
+	return b.summary(conn, state), append(problems, conn.Warnings()...)
 }

@@ -2,15 +2,11 @@ package backend
 
 import (
 	"context"
-	"crypto/rand"
-	"fmt"
-	"net/http"
-	"strings"
-	"time"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
 
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/notify"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/webhook"
 )
 
@@ -34,7 +30,7 @@ func (b *backend) pathWebhook() *framework.Path {
 			"signing_secret": secretField("A Standard Webhooks secret, whsec_ and base64. Write-only."),
 			"ca_cert":        caCertField(),
 		},
-		ExistenceCheck: b.exists(webhookPrefix),
+		ExistenceCheck: b.exists(notify.WebhookPrefix),
 		Operations: entryOperations("webhook", b.readWebhook, b.writeWebhook, b.deleteWebhook, fields{
 			"format":             format,
 			"ca_cert":            caCertField(),
@@ -52,8 +48,8 @@ func (b *backend) pathWebhook() *framework.Path {
 }
 
 func (b *backend) pathWebhookList() *framework.Path {
-	return listPath("webhooks", "webhooks", &b.webhooks, func(h *hook) map[string]any {
-		return map[string]any{"format": h.config.Format, "last_error": h.delivery.state().lastError}
+	return listPath("webhooks", "webhooks", b.notifier.Webhooks, func(h *notify.Webhook) map[string]any {
+		return map[string]any{"format": h.Config.Format, "last_error": h.Deliveries().LastError}
 	})
 }
 
@@ -72,23 +68,23 @@ func (b *backend) pathWebhookTest() *framework.Path {
 	}
 }
 
-func (b *backend) readWebhook(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	h, err := b.webhooks.get(ctx, nameOf(d))
-	if h == nil {
+func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Response, error) {
+	h, err := b.notifier.Webhooks.Get(ctx, req.name)
+	if err != nil {
 		return nil, err
 	}
-	conns, err := b.connections.all(ctx)
-	state := h.delivery.state()
+	_, err = b.connections.All(ctx)
+	state := h.Deliveries()
 	resp := &logical.Response{Data: map[string]any{
-		"format":             h.config.Format,
-		"ca_cert":            h.config.CACert,
-		"signing_secret_set": h.config.SigningSecret != "",
-		"pending":            b.backlog(h, conns),
-		"delivered":          state.delivered,
-		"failed":             state.failed,
-		"last_attempt":       timestamp(state.lastAttempt),
-		"last_success":       timestamp(state.lastSuccess),
-		"last_error":         state.lastError,
+		"format":             h.Config.Format,
+		"ca_cert":            h.Config.CACert,
+		"signing_secret_set": h.Config.SigningSecret != "",
+		"pending":            h.Backlog(),
+		"delivered":          state.Delivered,
+		"failed":             state.Failed,
+		"last_attempt":       timestamp(state.LastAttempt),
+		"last_success":       timestamp(state.LastSuccess),
+		"last_error":         state.LastError,
 	}}
 	if err != nil {
 		resp.AddWarning("pending leaves out some connections: " + err.Error())
@@ -96,63 +92,26 @@ func (b *backend) readWebhook(ctx context.Context, _ *logical.Request, d *framew
 	return resp, nil
 }
 
-func (b *backend) writeWebhook(ctx context.Context, req *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	name := nameOf(d)
-	// Loading it first refuses an entry that must not be overwritten.
-	if _, err := b.webhooks.get(ctx, name); err != nil {
-		return nil, err
-	}
-	_, err := b.webhooks.replace(ctx, name, func(old *hook) (*hook, error) {
-		cfg, state := hookConfig{Format: webhook.JSON}, &delivery{}
-		if old != nil {
-			cfg, state = old.config, old.delivery
-		} else if req.Operation == logical.PatchOperation {
-			return nil, b.notFound("webhooks/" + name)
-		}
-		cfg, err := cfg.updated(newForm(d))
-		if err != nil || old != nil && cfg == old.config {
-			return old, err
-		}
-		if err := writeEntry(context.WithoutCancel(ctx), b.storage, webhookPrefix+name, cfg); err != nil {
-			return nil, err
-		}
-		if old != nil {
-			old.stop()
-		}
-		return b.newHook(name, cfg, state), nil
-	})
+func (b *backend) writeWebhook(ctx context.Context, req *request) (*logical.Response, error) {
+	err := b.notifier.WriteWebhook(ctx, req.name, req.form, req.Operation != logical.PatchOperation)
 	if err == nil {
-		b.ticker.wake()
+		b.tickWorker.Wake()
 	}
 	return nil, err
 }
 
-func (b *backend) deleteWebhook(ctx context.Context, _ *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	_, err := b.webhooks.replace(ctx, nameOf(d), func(old *hook) (*hook, error) {
-		err := deleteEntry(context.WithoutCancel(ctx), b.storage, webhookPrefix+nameOf(d))
-		if err == nil && old != nil {
-			old.stop()
-		}
-		return nil, err
-	})
-	return nil, err
+func (b *backend) deleteWebhook(ctx context.Context, req *request) (*logical.Response, error) {
+	return nil, b.notifier.DeleteWebhook(ctx, req.name)
 }
 
-func (b *backend) testWebhook(ctx context.Context, req *logical.Request, d *framework.FieldData) (*logical.Response, error) {
-	h, err := b.webhooks.get(ctx, nameOf(d))
+func (b *backend) testWebhook(ctx context.Context, req *request) (*logical.Response, error) {
+	h, err := b.notifier.Webhooks.Get(ctx, req.name)
 	if err != nil {
 		return nil, err
 	}
-	if h == nil {
-		return nil, b.unknown("webhooks/" + nameOf(d))
+	id, err := h.Test(ctx)
+	if err != nil {
+		return nil, undelivered{err}
 	}
-	summary := fmt.Sprintf("Test of webhook %q at %s: Avinode reminders will arrive here.", h.name, strings.TrimSuffix(req.MountPoint, "/"))
-	m := webhook.Message{
-		ID: "msg_" + rand.Text(), Type: "avinode.test", Time: b.now().UTC().Truncate(time.Second),
-		Data: webhook.Data{Mount: req.MountPoint, Summary: summary},
-	}
-	if err := b.send(ctx, h, m); err != nil {
-		return nil, &statusError{http.StatusBadGateway, err.Error()}
-	}
-	return &logical.Response{Data: map[string]any{"message_id": m.ID}}, nil
+	return &logical.Response{Data: map[string]any{"message_id": id}}, nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
 )
 
 const hookURL = "https://hook.test/services/T0"
@@ -59,8 +60,7 @@ func TestOnlyANewReceiverHearsAReminderAgain(t *testing.T) {
 			synctest.Wait()
 			r.equal("received", types(r.received.take()), step.want)
 		}
-		var sent map[string]any
-		_, err := readEntry(context.Background(), r.store, reminderPrefix+"a", &sent)
+		sent, err := store.Table[data]{Storage: r.store, Prefix: reminderPrefix}.Get(context.Background(), "a", nil)
 		r.check(err)
 		r.equal("audiences on record: the log and the last receiver", len(sent), 2)
 	})

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net/http"
 	"regexp"
 	"slices"
 	"strconv"
@@ -20,39 +19,41 @@ import (
 
 const maxName = 128
 
-// HandleRequest cleans a request's input on the way in, and names its subject
-// in errors on the way out. Input is checked before the framework sees it
-// because the framework's errors quote the value, which can be a secret.
-func (b *backend) HandleRequest(ctx context.Context, req *logical.Request) (*logical.Response, error) {
-	if mount := req.MountPoint; mount != *b.mount.Load() {
-		b.mount.Store(&mount)
-	}
-	area, rest, _ := strings.Cut(req.Path, "/")
+// request is what a handler is given.
+type request struct {
+	*logical.Request
+	area, name string // the first two parts of the path
+	form       *input.Form
+}
+
+type (
+	handler    func(context.Context, *request) (*logical.Response, error)
+	requestKey struct{}
+)
+
+// HandleRequest cleans a request's input on the way in, and gives errors their
+// subject and status on the way out. The fields go round the framework, in the
+// context, because its errors quote the value, which can be a secret.
+func (b *backend) HandleRequest(ctx context.Context, raw *logical.Request) (*logical.Response, error) {
+	b.mount.SetPath(raw.MountPoint)
+	area, rest, _ := strings.Cut(raw.Path, "/")
 	name, _, _ := strings.Cut(rest, "/")
 	if len(name) > maxName {
 		return logical.ErrorResponse("the name is %d characters, over the limit of %d", len(name), maxName), nil
 	}
+	req := &request{raw, area, name, &input.Form{}}
+	if b.takeFields(req); req.form.Err != nil {
+		return b.failure(req, req.form.Err)
+	}
+	resp, err := b.Backend.HandleRequest(context.WithValue(ctx, requestKey{}, req), req.Request)
+	if err != nil {
+		return b.failure(req, err)
+	}
+	return resp, nil
+}
 
-	var resp *logical.Response
-	req, err := b.cleaned(req)
-	if err == nil {
-		resp, err = b.Backend.HandleRequest(ctx, req)
-	}
-	failure, ok := errors.AsType[*statusError](err)
-	if !ok {
-		return resp, err
-	}
-	message := failure.message
-	switch {
-	case name != "" && area == "webhooks":
-		message = fmt.Sprintf("webhook %q: %s", name, message)
-	case name != "":
-		message = fmt.Sprintf("connection %q: %s", name, message)
-	}
-	if failure.status == http.StatusBadRequest {
-		return logical.ErrorResponse("%s", message), nil
-	}
-	return nil, logical.CodedError(failure.status, message)
+func (h handler) callback(ctx context.Context, _ *logical.Request, _ *framework.FieldData) (*logical.Response, error) {
+	return h(ctx, ctx.Value(requestKey{}).(*request))
 }
 
 // HandleExistenceCheck hides the input, which HandleRequest has yet to check.
@@ -62,77 +63,61 @@ func (b *backend) HandleExistenceCheck(ctx context.Context, req *logical.Request
 	return b.Backend.HandleExistenceCheck(ctx, &bare)
 }
 
-// cleaned returns req with each known field as a clean string.
-func (b *backend) cleaned(req *logical.Request) (*logical.Request, error) {
+// takeFields moves the fields that the path knows from req.Data to req.form.
+func (b *backend) takeFields(req *request) {
 	isRead := req.Operation == logical.ReadOperation || req.Operation == logical.ListOperation
 	isWrite := req.Operation == logical.CreateOperation || req.Operation == logical.UpdateOperation || req.Operation == logical.PatchOperation
 	if len(req.Data) == 0 || !isRead && !isWrite {
-		return req, nil
+		return
 	}
-	path := b.Route(req.Path)
+	path, given := b.Route(req.Path), req.Data
 	if path == nil {
-		return req, nil
+		return
 	}
-	clean := *req
-	clean.Data = maps.Clone(req.Data)
-	for _, field := range slices.Sorted(maps.Keys(req.Data)) {
-		schema := path.Fields[field]
-		if schema == nil && isWrite {
-			return nil, unknownField(field, path)
+	req.Request, req.form.Values = new(*req.Request), map[string]string{}
+	req.Data = map[string]any{}
+	for _, field := range slices.Sorted(maps.Keys(given)) {
+		switch schema := path.Fields[field]; {
+		case schema == nil && isWrite:
+			req.form.Refuse("%s", unknownField(field, path))
+		case schema == nil || field == "name":
+			req.Data[field] = given[field] // The framework warns that it is ignored.
+		default:
+			value, err := cleanValue(given[field], schema)
+			if req.form.Values[field] = value; err != nil {
+				req.form.Refuse("%s %s", field, err)
+			}
 		}
-		if schema == nil {
-			continue // Clients add query parameters of their own; the framework warns.
-		}
-		value, err := cleanValue(req.Data[field], schema)
-		if err != nil {
-			return nil, badRequest("%s %s", field, err)
-		}
-		clean.Data[field] = value
 	}
-	return &clean, nil
 }
 
 func cleanValue(raw any, schema *framework.FieldSchema) (string, error) {
 	s, isString := raw.(string)
-	switch v := raw.(type) {
-	case nil, string:
-	case float64:
-		s = strconv.FormatFloat(v, 'f', -1, 64)
+	if n, ok := raw.(float64); ok {
+		raw = json.Number(strconv.FormatFloat(n, 'f', -1, 64))
+	}
+	switch raw.(type) {
 	case bool, int, int64, json.Number:
-		s = fmt.Sprint(v)
-	default:
-		return "", errors.New("must be one value, given once, and not a list or an object")
-	}
-	clean := input.Line
-	if schema.DisplayAttrs.EditType == editFile {
-		clean = input.Lines
-	}
-	s, err := clean(s)
-	if err != nil || s == "" {
-		return "", err
-	}
-	switch schema.Type {
-	case framework.TypeBool:
-		s = strings.ToLower(s)
-		_, err = input.Bool(s)
-	case framework.TypeInt:
-		_, err = input.Count(s)
-	case framework.TypeDurationSecond:
-		_, err = input.Seconds(s)
-	default:
-		if !isString { // A long number has lost digits on its way here.
-			err = errors.New("must be a JSON string; put it in quotes")
+		if schema.Type == framework.TypeString { // A long number has lost digits on its way here.
+			return "", errors.New("must be a JSON string; put it in quotes")
 		}
+		return fmt.Sprint(raw), nil
 	}
-	return s, err
+	switch {
+	case raw != nil && !isString:
+		return "", errors.New("must be one value, given once, and not a list or an object")
+	case schema.DisplayAttrs.EditType == editFile:
+		return input.Lines(s)
+	}
+	return input.Line(s)
 }
 
 var fieldShape = regexp.MustCompile(`^[a-z_-]{1,32}$`)
 
-func unknownField(field string, path *framework.Path) error {
+func unknownField(field string, path *framework.Path) string {
 	known := slices.DeleteFunc(slices.Sorted(maps.Keys(path.Fields)), func(f string) bool { return f == "name" })
 	if meant := input.Suggest(field, known); meant != "" {
-		return badRequest("unknown field %q; did you mean %s?", field, meant)
+		return fmt.Sprintf("unknown field %q; did you mean %s?", field, meant)
 	}
 	// A secret that holds "=", typed without its field name, arrives as one.
 	shown := ""
@@ -140,7 +125,7 @@ func unknownField(field string, path *framework.Path) error {
 		shown = " " + strconv.Quote(field)
 	}
 	if len(known) == 0 {
-		return badRequest("unknown field%s; this path takes none", shown)
+		return fmt.Sprintf("unknown field%s; this path takes none", shown)
 	}
-	return badRequest("unknown field%s; this path takes %s", shown, strings.Join(known, ", "))
+	return fmt.Sprintf("unknown field%s; this path takes %s", shown, strings.Join(known, ", "))
 }

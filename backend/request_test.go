@@ -15,7 +15,7 @@ func TestUntidyInputGivesTheCleanResult(t *testing.T) {
 	})
 	variants := []data{{
 		"auth_method": "Client-Secret-POST", "environment": "PRODUCTION", "jwt_algorithm": "hs384", "base_url": "SIM.test/api/oauth/token/",
-		"token_ttl": 3600, "lease": false, "secret_expires_at": "March 25, 2027", "rotate_after": 30 * day,
+		"token_ttl": 3600, "lease": false, "secret_expires_at": "March 25, 2027", "rotate_after": 30 * daySeconds,
 	}, {"lease": "fAlse", "base_url": "https://sim.test", "secret_expires_at": "25/03/2027"}}
 	for _, around := range [][2]string{{"", "\n"}, {"\ufeff", "\r\n"}, {" \u00a0", "\u00a0\t "}} {
 		variant := data{}

@@ -31,9 +31,15 @@ const (
 	testAPIToken = "Hc4Jd6Kf8Ng1Ps5"
 	testURL      = "https://sim.test/api"
 	oneDay       = 24 * time.Hour
+	daySeconds   = 24 * 60 * 60
+
+	configPrefix, tokenPrefix     = "config/", "token/"
+	reminderPrefix, webhookPrefix = "reminder/", "webhook/"
 )
 
 type data = map[string]any
+
+func duration(seconds int64) time.Duration { return time.Duration(seconds) * time.Second }
 
 var testClient = avinodetest.Client{ID: "id", Secret: testSecret, Method: "client_secret_post", APIToken: testAPIToken}
 
@@ -50,7 +56,7 @@ type rig struct {
 	tester
 	b      *backend
 	sim    *avinodetest.Simulator
-	store  *store
+	store  *disk
 	system *logical.StaticSystemView
 	jump   atomic.Int64 // added to the wall clock
 
@@ -71,16 +77,18 @@ func run(t *testing.T, test func(*rig)) {
 }
 
 func newRig(t tester) *rig {
-	r := &rig{tester: t, sim: avinodetest.New(testClient), store: &store{}, system: logical.TestSystemView()}
+	r := &rig{tester: t, sim: avinodetest.New(testClient), store: &disk{}, system: logical.TestSystemView()}
 	r.start()
 	return r
 }
 
 func (r *rig) start() {
-	r.b = newBackend(r.store, func() time.Time { return time.Now().Add(time.Duration(r.jump.Load())) })
-	r.b.transportFor = func(string) http.RoundTripper { return transport.Func(r.roundTrip) }
 	logger := hclog.New(&hclog.LoggerOptions{Output: r, Level: hclog.Trace})
-	r.check(r.b.Setup(context.Background(), &logical.BackendConfig{Logger: logger, System: r.system, EventsSender: r}))
+	conf := &logical.BackendConfig{StorageView: r.store, Logger: logger, System: r.system, EventsSender: r}
+	b, err := newBackend(context.Background(), conf, func() time.Time { return time.Now().Add(time.Duration(r.jump.Load())) })
+	r.check(err)
+	b.mount.Transport = func(string) http.RoundTripper { return transport.Func(r.roundTrip) }
+	r.b = b
 	r.check(r.b.Initialize(context.Background(), &logical.InitializationRequest{Storage: r.store}))
 }
 
@@ -159,32 +167,32 @@ func types(messages []webhook.Message) string {
 	return strings.Join(names, " ")
 }
 
-// store counts its use, and fails writes under a prefix on demand.
-type store struct {
+// disk counts its use, and fails writes under a prefix on demand.
+type disk struct {
 	logical.InmemStorage
 	ops, writes atomic.Int64
 	failing     atomic.Pointer[string]
 }
 
-func (s *store) Get(ctx context.Context, key string) (*logical.StorageEntry, error) {
+func (s *disk) Get(ctx context.Context, key string) (*logical.StorageEntry, error) {
 	s.ops.Add(1)
 	return s.InmemStorage.Get(ctx, key)
 }
 
-func (s *store) List(ctx context.Context, prefix string) ([]string, error) {
+func (s *disk) List(ctx context.Context, prefix string) ([]string, error) {
 	s.ops.Add(1)
 	return s.InmemStorage.List(ctx, prefix)
 }
 
-func (s *store) Put(ctx context.Context, e *logical.StorageEntry) error {
+func (s *disk) Put(ctx context.Context, e *logical.StorageEntry) error {
 	return s.write(e.Key, func() error { return s.InmemStorage.Put(ctx, e) })
 }
 
-func (s *store) Delete(ctx context.Context, key string) error {
+func (s *disk) Delete(ctx context.Context, key string) error {
 	return s.write(key, func() error { return s.InmemStorage.Delete(ctx, key) })
 }
 
-func (s *store) write(key string, do func() error) error {
+func (s *disk) write(key string, do func() error) error {
 	s.ops.Add(1)
 	if prefix := s.failing.Load(); prefix != nil && strings.HasPrefix(key, *prefix) {
 		return errors.New("disk full")

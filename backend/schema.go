@@ -7,6 +7,8 @@ import (
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
 )
 
 type (
@@ -59,8 +61,6 @@ func nameField(of string) *framework.FieldSchema {
 
 func namedPattern(area string) string { return area + "/" + framework.GenericNameRegex("name") }
 
-func nameOf(d *framework.FieldData) string { return d.Get("name").(string) }
-
 func display(suffix string) *framework.DisplayAttributes {
 	return &framework.DisplayAttributes{OperationPrefix: "avinode", OperationSuffix: suffix}
 }
@@ -68,13 +68,13 @@ func display(suffix string) *framework.DisplayAttributes {
 // onActive describes an operation that a standby forwards, because the token
 // and the counters live on the active node. With no response fields it
 // answers 204.
-func onActive(verb, summary string, handler framework.OperationFunc, response fields) *framework.PathOperation {
+func onActive(verb, summary string, h handler, response fields) *framework.PathOperation {
 	status := http.StatusOK
 	if response == nil {
 		status = http.StatusNoContent
 	}
 	return &framework.PathOperation{
-		Callback:                  handler,
+		Callback:                  h.callback,
 		Summary:                   summary,
 		DisplayAttrs:              &framework.DisplayAttributes{OperationVerb: verb},
 		Responses:                 map[int][]framework.Response{status: {{Description: http.StatusText(status), Fields: response}}},
@@ -83,14 +83,14 @@ func onActive(verb, summary string, handler framework.OperationFunc, response fi
 }
 
 // onPrimary describes an operation that writes replicated storage.
-func onPrimary(verb, summary string, handler framework.OperationFunc, response fields) *framework.PathOperation {
-	op := onActive(verb, summary, handler, response)
+func onPrimary(verb, summary string, h handler, response fields) *framework.PathOperation {
+	op := onActive(verb, summary, h, response)
 	op.ForwardPerformanceSecondary = true
 	return op
 }
 
 // entryOperations are those of a stored entry, which config/ and webhooks/ share.
-func entryOperations(noun string, read, write, remove framework.OperationFunc, response fields) operations {
+func entryOperations(noun string, read, write, remove handler, response fields) operations {
 	return operations{
 		logical.ReadOperation:   onActive("read", "Read a "+noun+", without its secrets.", read, response),
 		logical.CreateOperation: onPrimary("write", "Create a "+noun+".", write, nil),
@@ -102,19 +102,17 @@ func entryOperations(noun string, read, write, remove framework.OperationFunc, r
 
 func (b *backend) exists(prefix string) framework.ExistenceFunc {
 	return func(ctx context.Context, _ *logical.Request, d *framework.FieldData) (bool, error) {
-		entry, err := b.storage.Get(ctx, prefix+nameOf(d))
+		entry, err := b.mount.Storage.Get(ctx, prefix+d.Get("name").(string))
 		return entry != nil, err
 	}
 }
 
-// timestamp renders t for a response; the zero time is the empty string.
-func timestamp(t time.Time) string {
-	if t.IsZero() {
-		return ""
+// warn answers a write: 204, unless there are warnings.
+func warn(warnings []string, err error) (*logical.Response, error) {
+	if len(warnings) == 0 {
+		return nil, err
 	}
-	return t.UTC().Format(time.RFC3339)
+	return &logical.Response{Warnings: warnings}, err
 }
 
-func seconds(d time.Duration) int64 { return int64(d / time.Second) }
-
-func duration(seconds int64) time.Duration { return time.Duration(seconds) * time.Second }
+func timestamp(t time.Time) string { return mount.Timestamp(t) }

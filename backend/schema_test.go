@@ -133,8 +133,8 @@ func row(name string, f *framework.FieldSchema, direction string) string {
 	kind := strings.NewReplacer("duration (sec)", "duration", "int64", "int", "slice", "list").Replace(f.Type.String())
 	meaning := f.Description
 	switch seconds, isDuration := f.Default.(int64); {
-	case isDuration && seconds%day == 0:
-		meaning += fmt.Sprintf(" Default `%dd`.", seconds/day)
+	case isDuration && seconds%daySeconds == 0:
+		meaning += fmt.Sprintf(" Default `%dd`.", seconds/daySeconds)
 	case isDuration:
 		meaning += fmt.Sprintf(" Default `%dm`.", seconds/60)
 	case f.Default != nil:

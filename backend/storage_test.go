@@ -30,10 +30,10 @@ func TestFormat1OpensWhole(t *testing.T) {
 			"environment": "production", "base_url": testURL, "ca_cert": "PEM", "client_id": "id", "auth_method": "client_secret_jwt",
 			"jwt_algorithm": "HS512", "jwt_audience": testURL + "/oauth/token", "token_ttl": 3600, "min_ttl": 120, "lease": false,
 			"max_lease_ttl": 300, "secret_created_at": "2026-12-01T00:00:00Z", "rotate_by": "2027-03-05T00:00:00Z",
-			"rotate_after": 0, "remind_before": 10 * day,
+			"rotate_after": 0, "remind_before": 10 * daySeconds,
 		})
 		r.has(r.read("config/period"), data{"secret_expires_at": "2028-02-01T00:00:00Z", "min_ttl": 300})
-		r.has(r.read("config/undated"), data{"secret_created_at": "2027-02-01T00:00:00Z", "rotate_after": 90 * day, "remind_before": 14 * day})
+		r.has(r.read("config/undated"), data{"secret_created_at": "2027-02-01T00:00:00Z", "rotate_after": 90 * daySeconds, "remind_before": 14 * daySeconds})
 		r.has(r.read("creds/full"), data{"access_token": "stored-token", "expires_in": 3000, "api_token": "api-token"})
 		r.has(r.read("status/full"), data{"last_success": "2027-03-02T11:50:00Z"})
 		r.has(r.read("webhooks/chat"), data{"format": "json", "ca_cert": "PEM", "signing_secret_set": true, "pending": 1})

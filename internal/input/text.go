@@ -14,6 +14,13 @@ import (
 	"github.com/hashicorp/go-secure-stdlib/parseutil"
 )
 
+// The limits on sizes, in bytes.
+const (
+	MaxSecret = 4 << 10
+	MaxURL    = 4 << 10
+	MaxCACert = 256 << 10
+)
+
 // Line returns s without the blanks, line ends and byte-order mark around it.
 func Line(s string) (string, error) {
 	if err := checkEncoding(s); err != nil {

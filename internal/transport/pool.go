@@ -114,3 +114,9 @@ func ParseRoots(caPEM string) (*x509.CertPool, error) {
 	}
 	return roots, nil
 }
+
+// CheckRoots returns caPEM if ParseRoots can read it.
+func CheckRoots(caPEM string) (string, error) {
+	_, err := ParseRoots(caPEM)
+	return caPEM, err
+}

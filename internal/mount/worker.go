@@ -1,13 +1,13 @@
-package backend
+package mount
 
 import (
 	"context"
 	"sync"
 )
 
-// worker runs a job in the background, one run at a time, and holds no
+// Worker runs a job in the background, one run at a time, and holds no
 // goroutine between runs.
-type worker struct {
+type Worker struct {
 	job    func(context.Context)
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -18,14 +18,15 @@ type worker struct {
 	running bool
 }
 
-func newWorker(ctx context.Context, job func(context.Context)) *worker {
-	w := &worker{job: job}
-	w.ctx, w.cancel = context.WithCancel(ctx)
+// NewWorker returns a Worker that ends with the mount at the latest.
+func (m *Mount) NewWorker(job func(context.Context)) *Worker {
+	w := &Worker{job: job}
+	w.ctx, w.cancel = context.WithCancel(m.Ctx)
 	return w
 }
 
-// wake makes sure that a run starts after this call.
-func (w *worker) wake() {
+// Wake makes sure that a run starts after this call.
+func (w *Worker) Wake() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.wanted = true
@@ -40,15 +41,15 @@ func (w *worker) wake() {
 	})
 }
 
-func (w *worker) next() bool {
+func (w *Worker) next() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.running, w.wanted = w.wanted && w.ctx.Err() == nil, false
 	return w.running
 }
 
-// stop cancels the current run, waits for it and allows no more.
-func (w *worker) stop() {
+// Stop cancels the current run, waits for it and allows no more.
+func (w *Worker) Stop() {
 	w.mu.Lock()
 	w.cancel()
 	w.mu.Unlock()

@@ -1,0 +1,97 @@
+package connection
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
+)
+
+const (
+	sandbox    = "sandbox"
+	production = "production"
+)
+
+// Seconds is a duration as it is stored and as responses give it.
+type Seconds = int64
+
+func duration(s Seconds) time.Duration { return time.Duration(s) * time.Second }
+
+func seconds(d time.Duration) Seconds { return Seconds(d / time.Second) }
+
+// Config is a connection as it is stored. It is not changed once it is in use.
+type Config struct {
+	// Revision changes with the identity, and ties a stored token to it.
+	Revision  string    `json:"revision"`
+	CreatedAt time.Time `json:"created_at"`
+
+	identity
+	APIToken string `json:"api_token,omitempty"`
+
+	TokenTTL    Seconds  `json:"token_ttl"`
+	MinTTL      *Seconds `json:"min_ttl,omitempty"` // nil to follow TokenTTL
+	Lease       bool     `json:"lease"`
+	MaxLeaseTTL Seconds  `json:"max_lease_ttl,omitempty"`
+
+	SecretCreatedAt time.Time `json:"secret_created_at"`
+	SecretExpiresAt time.Time `json:"secret_expires_at,omitzero"`
+	SecretTTL       Seconds   `json:"secret_ttl,omitempty"` // in place of SecretExpiresAt
+	RotateAfter     Seconds   `json:"rotate_after"`
+	RemindBefore    Seconds   `json:"remind_before"`
+}
+
+// identity is all that a token depends on: when it changes, the token goes.
+type identity struct {
+	destination
+	ClientID     string             `json:"client_id"`
+	ClientSecret string             `json:"client_secret"`
+	AuthMethod   avinode.AuthMethod `json:"auth_method"`
+	JWTAlgorithm string             `json:"jwt_algorithm"`
+	JWTAudience  string             `json:"jwt_audience,omitempty"`
+}
+
+// destination is where the secrets are sent.
+type destination struct {
+	Environment string `json:"environment"`
+	BaseURL     string `json:"base_url,omitempty"` // empty for the environment's own
+	CACert      string `json:"ca_cert,omitempty"`
+}
+
+// Defaults is a connection with no field given.
+func Defaults() Config {
+	return Config{
+		identity: identity{destination: destination{Environment: sandbox}, JWTAlgorithm: "HS256"},
+		TokenTTL: 30 * 60, Lease: true, RotateAfter: 90 * 24 * 3600, RemindBefore: 14 * 24 * 3600,
+	}
+}
+
+// URL is the API root.
+func (d destination) URL() string { return cmp.Or(d.BaseURL, environmentURL(d.Environment)) }
+
+func environmentURL(environment string) string {
+	if environment == production {
+		return avinode.ProductionURL
+	}
+	return avinode.SandboxURL
+}
+
+// Margin is MinTTL, or its default.
+func (c *Config) Margin() Seconds {
+	if c.MinTTL == nil {
+		return c.TokenTTL / 6
+	}
+	return *c.MinTTL
+}
+
+// Secret is the client secret's dates.
+func (c *Config) Secret() reminder.Secret {
+	s := reminder.Secret{
+		CreatedAt: c.SecretCreatedAt, ExpiresAt: c.SecretExpiresAt,
+		RotateAfter: duration(c.RotateAfter), RemindBefore: duration(c.RemindBefore),
+	}
+	if c.SecretTTL != 0 {
+		s.ExpiresAt = c.SecretCreatedAt.Add(duration(c.SecretTTL))
+	}
+	return s
+}

@@ -1,0 +1,94 @@
+package connection
+
+import (
+	"maps"
+	"sync"
+	"sync/atomic"
+	"time"
+	"unique"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+)
+
+// OutcomeOK labels a token request that worked. Others have an avinode.Kind.
+const OutcomeOK = "ok"
+
+// Connection is a config and its token. A write replaces it whole, so a reader
+// never pairs one config with another's token.
+type Connection struct {
+	version
+	cache *tokencache.Cache
+}
+
+// version is one config of a connection, in use or on trial.
+type version struct {
+	Name    string
+	Config  *Config
+	manager *Manager
+	stats   *stats
+	caCert  unique.Handle[string] // keeps one copy of Config.CACert for all who share it
+}
+
+// stats count from when the plugin started, across a connection's versions.
+type stats struct {
+	reads, hits atomic.Uint64
+	lastError   atomic.Pointer[avinode.Error]
+	skew        atomic.Pointer[time.Duration] // Avinode's clock less ours, if its last answer said
+
+	mu       sync.Mutex
+	requests map[string]uint64 // by outcome
+}
+
+func newStats() *stats { return &stats{requests: map[string]uint64{OutcomeOK: 0}} }
+
+func (m *Manager) newVersion(name string, cfg *Config, s *stats) version {
+	caCert := unique.Make(cfg.CACert)
+	cfg.CACert = caCert.Value()
+	return version{name, cfg, m, s, caCert}
+}
+
+// Status is how a connection is doing.
+type Status struct {
+	tokencache.State
+	Health      string // idle, ok, degraded or failing
+	Reads, Hits uint64
+	Requests    map[string]uint64 // by outcome
+	LastError   *avinode.Error
+}
+
+// Status does no I/O.
+func (c *Connection) Status() Status {
+	s := Status{State: c.cache.State(), Health: "idle", Reads: c.stats.reads.Load(), Hits: c.stats.hits.Load(), LastError: c.stats.lastError.Load()}
+	switch live := s.Token.Value != ""; {
+	case s.Failure != nil && live:
+		s.Health = "degraded"
+	case s.Failure != nil:
+		s.Health = "failing"
+	case live:
+		s.Health = "ok"
+	}
+	c.stats.mu.Lock()
+	defer c.stats.mu.Unlock()
+	s.Requests = maps.Clone(c.stats.requests)
+	return s
+}
+
+// Facts are what the connection's reminders depend on.
+func (c *Connection) Facts() reminder.Facts {
+	state := c.cache.State()
+	facts := reminder.Facts{Secret: c.Config.Secret(), LastUsed: state.LastSuccess, RejectedSince: state.RejectedSince}
+	if facts.LastUsed.Before(c.Config.CreatedAt) {
+		facts.LastUsed = c.Config.CreatedAt
+	}
+	return facts
+}
+
+// Warnings are the reminders that hold now, for a response.
+func (c *Connection) Warnings() (warnings []string) {
+	for _, r := range c.Facts().Due(c.manager.mount.Now()) {
+		warnings = append(warnings, r.Text(c.manager.mount.Path(), c.Name).String())
+	}
+	return warnings
+}

@@ -1,0 +1,76 @@
+package connection
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+)
+
+// maxSkew is how far Avinode lets a client's clock differ from its own.
+const maxSkew = 5 * time.Minute
+
+// verifyError is what a writer gets when new credentials bring no token. If
+// Avinode refuses them, they are the writer's own bad input.
+func (v *version) verifyError(failure *tokencache.Failure) error {
+	message := "nothing was changed: " + v.Explain(failure)
+	if failure.Class == tokencache.Rejected {
+		return input.Refusal(message)
+	}
+	return &tokencache.Failure{Class: failure.Class, Err: errors.New(message)}
+}
+
+// Explain gives a failure's cause, remedy and wait in one line.
+func (v *version) Explain(failure *tokencache.Failure) string {
+	text := failure.Error() + "; " + v.Remedy(failure)
+	if failure.RetryAfter > 0 {
+		text += fmt.Sprintf("; retry in %ds", seconds(failure.RetryAfter+time.Second-1))
+	}
+	return text
+}
+
+// Remedy narrows the general remedy for err with what we know of the connection.
+func (v *version) Remedy(err error) string {
+	e, ok := errors.AsType[*avinode.Error](err)
+	switch {
+	case errors.Is(err, tokencache.ErrShortGrant):
+		return "ask for a lower min_ttl, or raise token_ttl"
+	case errors.Is(err, tokencache.ErrTooSoon):
+		return "give token_id, so that one revoked token causes one replacement"
+	case !ok:
+		return "try again later"
+	}
+
+	cfg, skew, now := v.Config, v.stats.skew.Load(), v.manager.mount.Now()
+	expiry := cfg.Secret().ExpiresAt
+	switch {
+	case e.Kind == avinode.InvalidClient && !expiry.IsZero() && !now.Before(expiry):
+		return fmt.Sprintf("the client secret expired at %s; %s %s", mount.Timestamp(expiry), reminder.HowToRotate, reminder.RotateCommand(v.manager.mount.Path(), v.Name))
+	case skew != nil && skew.Abs() >= maxSkew && (e.Kind == avinode.APITokenRefused || e.Kind == avinode.InvalidClient && cfg.AuthMethod == avinode.JWT):
+		return skewRemedy(*skew)
+	case cfg.Environment == sandbox && inSandboxRebuild(e, now):
+		return e.Remedy() + "; the sandbox is rebuilt on Mondays, usually 06:00 to 08:00 UTC, so wait until then and make a new secret if access has gone"
+	}
+	return e.Remedy()
+}
+
+func skewRemedy(skew time.Duration) string {
+	side := "behind"
+	if skew < 0 {
+		side = "ahead of"
+	}
+	return fmt.Sprintf("the Vault server's clock is %s %s Avinode's, which allows %s; synchronise it with NTP", skew.Abs().Round(time.Second), side, maxSkew)
+}
+
+// inSandboxRebuild reports whether the weekly rebuild could explain e: an
+// outage while it runs, or lost access for the rest of that day.
+func inSandboxRebuild(e *avinode.Error, now time.Time) bool {
+	now = now.UTC()
+	lostAccess := e.Kind.Rejected() || e.Kind == avinode.APITokenRefused
+	return now.Weekday() == time.Monday && now.Hour() >= 6 && (now.Hour() < 8 || lostAccess)
+}

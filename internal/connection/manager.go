@@ -1,0 +1,106 @@
+// Package connection holds the settings and rules of an Avinode API connection,
+// and the Manager that loads, writes and deletes them.
+package connection
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+)
+
+// The storage prefixes that a Manager owns. Both hold secrets.
+const (
+	ConfigPrefix = "config/"
+	TokenPrefix  = "token/"
+)
+
+// Event is something that happened to a connection.
+type Event string
+
+// The events.
+const (
+	Written     Event = "config-write"
+	Deleted     Event = "config-delete"
+	Rotated     Event = "rotate"
+	TokenIssued Event = "token-issue"
+	TokenFailed Event = "token-fail"
+)
+
+// Hooks tie a Manager to the rest of the mount.
+type Hooks struct {
+	// Open and Delete keep what others store about a connection in step with
+	// it. They run under its lock, as it enters memory and once it is deleted.
+	Open, Delete func(ctx context.Context, name string) error
+	// Report is given details as names and values.
+	Report func(e Event, name, message string, details ...string)
+	// Measure is told how long each token request took.
+	Measure func(outcome string, took time.Duration)
+}
+
+// Manager holds a mount's connections.
+type Manager struct {
+	*store.Mirror[Connection]
+	mount      *mount.Mount
+	product    string
+	hooks      Hooks
+	configs    store.Table[Config]
+	tokens     store.Table[storedToken]
+	caches     *tokencache.Group
+	writeLocks store.Locks // held for a whole write, its token request included
+}
+
+// NewManager reads nothing. product is our name and version, for Avinode.
+func NewManager(mnt *mount.Mount, product string, hooks Hooks) *Manager {
+	m := &Manager{
+		mount: mnt, product: product, hooks: hooks, caches: tokencache.NewGroup(mnt.Ctx, mnt.Now),
+		configs: store.Table[Config]{Storage: mnt.Storage, Prefix: ConfigPrefix},
+		tokens:  store.Table[storedToken]{Storage: mnt.Storage, Prefix: TokenPrefix},
+	}
+	m.Mirror = store.NewMirror(m.configs.Names, m.load, func(c *Connection) { c.cache.Close() })
+	return m
+}
+
+func (m *Manager) load(ctx context.Context, name string) (*Connection, error) {
+	cfg, err := m.configs.Get(ctx, name, Defaults())
+	if err != nil {
+		return nil, err
+	}
+	cfg.SecretCreatedAt = cmp.Or(cfg.SecretCreatedAt, cfg.CreatedAt)
+	token, err := m.tokens.Get(ctx, name, storedToken{})
+	if err := cmp.Or(store.UnlessMissing(err), m.hooks.Open(ctx, name)); err != nil {
+		return nil, err
+	}
+	v := m.newVersion(name, &cfg, newStats())
+	return &Connection{v, m.caches.Restore(v.cacheSettings(), token.snapshot(cfg.Revision))}, nil
+}
+
+// use calls f with the named connection, and again with its next version if a
+// write replaced it meanwhile.
+func (m *Manager) use(ctx context.Context, name string, f func(*Connection) error) error {
+	for {
+		c, err := m.Get(ctx, name)
+		if err != nil {
+			return err
+		}
+		if err = f(c); !errors.Is(err, tokencache.ErrClosed) || m.mount.Ctx.Err() != nil {
+			return err
+		}
+		// Whoever closed the cache holds the lock until the next one is in place.
+		if err = m.With(ctx, name, func() error { return nil }); err != nil {
+			return err
+		}
+	}
+}
+
+// Flush repeats the saves that failed.
+func (m *Manager) Flush() {
+	conns, _ := m.Loaded()
+	for _, c := range conns {
+		c.cache.Flush()
+	}
+}

@@ -1,0 +1,142 @@
+package connection
+
+import (
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
+)
+
+const maxClientID = 512
+
+// applyForm returns a copy of old, or of the defaults if old is nil, with the
+// fields that f has changed.
+func applyForm(old *Config, f *input.Form, now time.Time) (*Config, error) {
+	now = now.UTC().Truncate(time.Second)
+	c := Defaults()
+	c.CreatedAt = now
+	if old != nil {
+		c = *old
+	}
+	previousSecret := c.ClientSecret
+	c.setCredentials(f)
+	c.setDestination(f)
+	c.setTokenLife(f)
+	if c.ClientSecret != previousSecret {
+		c.SecretCreatedAt, c.SecretExpiresAt, c.SecretTTL = now, time.Time{}, 0
+	}
+	c.setSecretDates(f, now)
+
+	// Otherwise whoever may edit a connection could have its secrets sent to
+	// a server of their own.
+	if old != nil && c.destination != old.destination {
+		const why = "changing base_url, environment or ca_cert changes where secrets are sent; give %s again in the same write"
+		if !f.Has("client_secret") {
+			f.Refuse(why, "client_secret")
+		}
+		if old.APIToken != "" && !f.Has("api_token") {
+			f.Refuse(why, "api_token")
+		}
+	}
+	return &c, f.Err
+}
+
+func (c *Config) setCredentials(f *input.Form) {
+	input.Set(f, "client_id", &c.ClientID, "", input.Text(maxClientID))
+	input.Set(f, "client_secret", &c.ClientSecret, "", input.Text(input.MaxSecret))
+	input.Set(f, "api_token", &c.APIToken, "", input.Text(input.MaxSecret))
+	input.Set(f, "auth_method", &c.AuthMethod, "", input.OneOf(avinode.Basic, avinode.Post, avinode.JWT))
+	input.Set(f, "jwt_algorithm", &c.JWTAlgorithm, Defaults().JWTAlgorithm, input.OneOf("HS256", "HS384", "HS512"))
+	input.Set(f, "jwt_audience", &c.JWTAudience, "", input.Text(input.MaxURL))
+	switch {
+	case c.ClientID == "":
+		f.Refuse("client_id is required")
+	case c.ClientSecret == "":
+		f.Refuse("client_secret is required")
+	case c.AuthMethod == "":
+		f.Refuse("auth_method is required: %s, %s or %s, as chosen when the secret was made", avinode.Basic, avinode.Post, avinode.JWT)
+	case c.AuthMethod == avinode.Basic && strings.Contains(c.ClientID, ":"):
+		f.Refuse("client_id holds a colon, which %s cannot carry; give the ID alone", avinode.Basic)
+	}
+}
+
+func (d *destination) setDestination(f *input.Form) {
+	was := d.Environment
+	input.Set(f, "environment", &d.Environment, sandbox, input.OneOf(sandbox, production))
+	input.Set(f, "base_url", &d.BaseURL, "", input.Limited(input.MaxURL, avinode.ParseBaseURL))
+	input.Set(f, "ca_cert", &d.CACert, "", input.Limited(input.MaxCACert, transport.CheckRoots))
+	if d.Environment != was && d.BaseURL != "" && !f.Has("base_url") {
+		f.Refuse("environment would have no effect while base_url is set; give base_url too, empty for the environment's own")
+	}
+	for _, environment := range []string{sandbox, production} {
+		if d.BaseURL != environmentURL(environment) {
+			continue
+		}
+		if f.Values["environment"] != "" && d.Environment != environment {
+			f.Refuse("base_url is Avinode's %s but environment is %s; give one of them", environment, d.Environment)
+		}
+		d.Environment, d.BaseURL = environment, ""
+	}
+}
+
+func (c *Config) setTokenLife(f *input.Form) {
+	def := Defaults()
+	input.Set(f, "token_ttl", &c.TokenTTL, def.TokenTTL, input.Seconds)
+	input.Set(f, "lease", &c.Lease, def.Lease, input.Bool)
+	input.Set(f, "max_lease_ttl", &c.MaxLeaseTTL, 0, input.Seconds)
+	input.Set(f, "min_ttl", &c.MinTTL, nil, func(s string) (*Seconds, error) {
+		n, err := input.Seconds(s)
+		return &n, err
+	})
+	if c.TokenTTL%60 != 0 || c.TokenTTL < 60 || duration(c.TokenTTL) > avinode.MaxLifetime {
+		f.Refuse("token_ttl must be whole minutes from 1m to 120m, not %s%s", duration(c.TokenTTL), minutesHint(f))
+	}
+	c.checkMinTTL(f, c.Margin())
+}
+
+// minutesHint catches a token_ttl written as Avinode's expiresInMinutes.
+func minutesHint(f *input.Form) string {
+	s := f.Values["token_ttl"]
+	if n, err := strconv.Atoi(s); err != nil || n < 1 || n > 120 {
+		return ""
+	}
+	return "; Vault reads " + s + " as " + s + " seconds, so for minutes write " + s + "m"
+}
+
+func (c *Config) checkMinTTL(f *input.Form, minTTL Seconds) {
+	if limit := c.TokenTTL * 3 / 4; minTTL > limit {
+		f.Refuse("min_ttl is %s, over the limit of %s (3/4 of token_ttl); lower it or raise token_ttl", duration(minTTL), duration(limit))
+	}
+}
+
+func (c *Config) setSecretDates(f *input.Form, now time.Time) {
+	def := Defaults()
+	input.Set(f, "secret_created_at", &c.SecretCreatedAt, c.SecretCreatedAt, input.Date)
+	input.Set(f, "secret_expires_at", &c.SecretExpiresAt, time.Time{}, input.Date)
+	input.Set(f, "secret_ttl", &c.SecretTTL, 0, input.Seconds)
+	input.Set(f, "rotate_after", &c.RotateAfter, def.RotateAfter, input.Seconds)
+	input.Set(f, "remind_before", &c.RemindBefore, def.RemindBefore, input.Seconds)
+
+	// The expiry has two forms; the one just given replaces the other.
+	byDate, byPeriod := f.Values["secret_expires_at"] != "", f.Has("secret_ttl") && c.SecretTTL != 0
+	switch {
+	case byDate && byPeriod && !c.SecretExpiresAt.Equal(c.Secret().ExpiresAt):
+		f.Refuse("secret_expires_at and secret_ttl disagree; give one of them")
+	case byPeriod:
+		c.SecretExpiresAt = time.Time{}
+	case f.Has("secret_expires_at"):
+		c.SecretTTL = 0
+	}
+
+	switch dated := f.Values["secret_created_at"] != ""; {
+	case c.RemindBefore == 0:
+		f.Refuse("remind_before must be more than 0, or the secret would expire unannounced")
+	case dated && c.SecretCreatedAt.Sub(now) > 24*time.Hour: // It can be tomorrow where the writer is.
+		f.Refuse("secret_created_at is in the future; did you mean secret_expires_at?")
+	case dated && !c.SecretExpiresAt.IsZero() && c.SecretExpiresAt.Before(c.SecretCreatedAt):
+		f.Refuse("secret_expires_at is before secret_created_at; check both dates")
+	}
+}

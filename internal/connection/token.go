@@ -1,0 +1,121 @@
+package connection
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+)
+
+// storedToken is a tokencache.Snapshot as it is stored.
+type storedToken struct {
+	Revision      string    `json:"revision"`
+	AccessToken   string    `json:"access_token,omitempty"`
+	IssuedAt      time.Time `json:"issued_at,omitzero"`
+	ExpiresAt     time.Time `json:"expires_at,omitzero"`
+	AskedTTL      Seconds   `json:"asked_ttl,omitempty"`
+	LimitedUntil  time.Time `json:"limited_until,omitzero"`
+	LastSuccess   time.Time `json:"last_success,omitzero"`
+	RejectedSince time.Time `json:"rejected_since,omitzero"`
+}
+
+// snapshot leaves out what belongs to another revision's credentials.
+func (t storedToken) snapshot(revision string) tokencache.Snapshot {
+	s := tokencache.Snapshot{History: tokencache.History{LastSuccess: t.LastSuccess, RejectedSince: t.RejectedSince}}
+	if t.Revision == revision {
+		s.Token = tokencache.Token{Value: t.AccessToken, IssuedAt: t.IssuedAt, ExpiresAt: t.ExpiresAt, Asked: duration(t.AskedTTL)}
+		s.LimitedUntil = t.LimitedUntil
+	}
+	return s
+}
+
+func (v *version) save(ctx context.Context, s tokencache.Snapshot) error {
+	err := v.manager.tokens.Put(ctx, v.Name, storedToken{
+		Revision:    v.Config.Revision,
+		AccessToken: s.Token.Value, IssuedAt: s.Token.IssuedAt.UTC(), ExpiresAt: s.Token.ExpiresAt.UTC(), AskedTTL: seconds(s.Token.Asked),
+		LimitedUntil: s.LimitedUntil.UTC(), LastSuccess: s.LastSuccess.UTC(), RejectedSince: s.RejectedSince.UTC(),
+	})
+	if err != nil {
+		v.manager.mount.Log(hclog.Warn, "token kept in memory only, for now", "connection", v.Name, "error", err)
+	}
+	return err
+}
+
+func (v *version) cacheSettings() tokencache.Settings {
+	return tokencache.Settings{TTL: duration(v.Config.TokenTTL), MinTTL: duration(v.Config.Margin()), Fetch: v.fetcher(""), Save: v.save, Done: v.done}
+}
+
+func (v *version) client(previousSecret string) *avinode.Client {
+	cfg := v.Config
+	return &avinode.Client{
+		Credentials: avinode.Credentials{
+			ClientID: cfg.ClientID, ClientSecret: cfg.ClientSecret, Method: cfg.AuthMethod,
+			JWTAlgorithm: cfg.JWTAlgorithm, JWTAudience: cfg.JWTAudience,
+		},
+		BaseURL: cfg.URL(), APIToken: cfg.APIToken, MaxWait: tokencache.MaxWait, PreviousSecret: previousSecret,
+		Product: v.manager.product, Transport: v.manager.mount.Transport(cfg.CACert),
+	}
+}
+
+// fetcher makes token requests, and measures them.
+func (v *version) fetcher(previousSecret string) tokencache.FetchFunc {
+	return func(ctx context.Context, ttl time.Duration) (string, time.Duration, *tokencache.Failure) {
+		start := time.Now()
+		grant, err := v.client(previousSecret).Token(ctx, ttl)
+		var failure *tokencache.Failure
+		if err != nil {
+			grant.ServerTime, failure = err.ServerTime, classify(err)
+		}
+		var skew *time.Duration
+		if !grant.ServerTime.IsZero() {
+			skew = new(grant.ServerTime.Sub(v.manager.mount.Now().Truncate(time.Second)))
+		}
+		v.stats.skew.Store(skew)
+		if !errors.Is(ctx.Err(), context.Canceled) {
+			v.manager.hooks.Measure(outcome(failure), time.Since(start))
+		}
+		return grant.AccessToken, grant.Lifetime, failure
+	}
+}
+
+func classify(err *avinode.Error) *tokencache.Failure {
+	failure := &tokencache.Failure{RetryAfter: err.RetryAfter, Err: err}
+	switch {
+	case err.Kind == avinode.RateLimited:
+		failure.Class = tokencache.RateLimited
+	case err.Kind.Rejected():
+		failure.Class = tokencache.Rejected
+	}
+	return failure
+}
+
+// done counts and reports the outcome of a token request.
+func (v *version) done(token tokencache.Token, failure *tokencache.Failure) {
+	v.stats.mu.Lock()
+	v.stats.requests[outcome(failure)]++
+	v.stats.mu.Unlock()
+	if failure == nil {
+		v.manager.hooks.Report(TokenIssued, v.Name, "token issued", "token_id", token.ID(), "expires_at", mount.Timestamp(token.ExpiresAt))
+		return
+	}
+	if e, ok := errors.AsType[*avinode.Error](failure); ok {
+		v.stats.lastError.Store(e)
+	}
+	v.manager.hooks.Report(TokenFailed, v.Name, "token request failed", "outcome", outcome(failure), "error", v.Explain(failure))
+}
+
+// outcome labels a token request with one of a fixed set of words.
+func outcome(failure *tokencache.Failure) string {
+	if failure == nil {
+		return OutcomeOK
+	}
+	if e, ok := errors.AsType[*avinode.Error](failure); ok {
+		return string(e.Kind)
+	}
+	return string(avinode.BadResponse)
+}

@@ -1,0 +1,171 @@
+package connection
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"reflect"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+)
+
+// Write applies f to the named connection, and returns warnings. It returns
+// store.ErrMissing for a new connection unless mayCreate is set.
+func (m *Manager) Write(ctx context.Context, name string, f *input.Form, mayCreate bool) ([]string, error) {
+	_, warnings, err := m.write(ctx, name, f, func(old *Config) error {
+		if old == nil && !mayCreate {
+			return store.ErrMissing
+		}
+		return nil
+	})
+	return warnings, err
+}
+
+// Rotate is Write for a new secret of an existing connection.
+func (m *Manager) Rotate(ctx context.Context, name string, f *input.Form) (*Config, []string, error) {
+	return m.write(ctx, name, f, func(old *Config) error {
+		switch secret := f.Values["client_secret"]; {
+		case old == nil:
+			return store.ErrMissing
+		case secret == "":
+			return input.Refusal("client_secret is required")
+		case secret == old.ClientSecret:
+			return input.Refusal("nothing was changed: client_secret is the one already in use; make a new one in Avinode")
+		}
+		return nil
+	})
+}
+
+// write applies f if allow accepts the current config, which is nil for a new
+// connection.
+func (m *Manager) write(ctx context.Context, name string, f *input.Form, allow func(*Config) error) (cfg *Config, warnings []string, _ error) {
+	err := m.writeLocks.With(ctx, name, func() error {
+		c, err := m.Get(ctx, name)
+		var old *Config
+		if c != nil {
+			old = c.Config
+		}
+		if err := cmp.Or(store.UnlessMissing(err), allow(old)); err != nil {
+			return err
+		}
+		verify := input.Get(f, "verify_connection", true, input.Bool)
+		if cfg, err = applyForm(old, f, m.mount.Now()); err != nil {
+			return err
+		}
+		if !reflect.DeepEqual(cfg, old) {
+			if c, err = m.change(ctx, name, c, cfg, verify); err != nil {
+				return err
+			}
+			m.hooks.Report(Written, name, "connection written")
+		}
+		if old != nil && old.ClientSecret != cfg.ClientSecret {
+			m.hooks.Report(Rotated, name, "client secret rotated", "rotate_by", mount.Timestamp(cfg.Secret().RotateBy()))
+		}
+		warnings = append(c.Warnings(), c.doubts(old, f)...)
+		return nil
+	})
+	return cfg, warnings, err
+}
+
+// doubts are warnings about what the writer may not have meant.
+func (v *version) doubts(old *Config, f *input.Form) (warnings []string) {
+	// The expiry went with the old secret, or came empty.
+	expected := old != nil && !old.Secret().ExpiresAt.IsZero() || f.Has("secret_expires_at") || f.Has("secret_ttl")
+	if expected && v.Config.Secret().ExpiresAt.IsZero() {
+		warnings = append(warnings, fmt.Sprintf("The secret has no expiry on record, so none can be announced. Record it with: vault write %sconfig/%s secret_expires_at=YYYY-MM-DD", v.manager.mount.Path(), v.Name))
+	}
+	if hint := minutesHint(f); hint != "" {
+		warnings = append(warnings, fmt.Sprintf("token_ttl is %s%s.", duration(v.Config.TokenTTL), hint))
+	}
+	return warnings
+}
+
+// change puts cfg in place of old, which can be nil. Readers keep the old token
+// until the new one is in place.
+func (m *Manager) change(ctx context.Context, name string, old *Connection, cfg *Config, verify bool) (*Connection, error) {
+	v, previousSecret := m.newVersion(name, cfg, newStats()), ""
+	if old != nil {
+		v.stats = old.stats
+		// A new server has not seen the old secret, and could find it by
+		// watching which of its guesses are withheld.
+		if cfg.destination == old.Config.destination {
+			previousSecret = old.Config.ClientSecret
+		}
+	}
+	if old != nil && cfg.identity == old.Config.identity {
+		return m.commit(ctx, old, v, tokencache.Token{})
+	}
+	cfg.Revision = rand.Text()
+	var token tokencache.Token
+	if verify {
+		if old != nil {
+			defer old.cache.Hold()()
+		}
+		var failure *tokencache.Failure
+		if token, failure = m.caches.Fetch(ctx, v.fetcher(previousSecret), duration(cfg.TokenTTL)); failure != nil {
+			return nil, v.verifyError(failure)
+		}
+	}
+	c, err := m.commit(ctx, old, v, token)
+	if err != nil {
+		return nil, err
+	}
+	if c.cache.Flush(); verify {
+		c.done(token, nil)
+	}
+	return c, nil
+}
+
+// commit makes the one storage write that decides: nothing has changed before
+// it, and nothing fails after it.
+func (m *Manager) commit(ctx context.Context, old *Connection, v version, verified tokencache.Token) (c *Connection, _ error) {
+	err := m.With(ctx, v.Name, func() error {
+		if err := m.hooks.Open(ctx, v.Name); err != nil {
+			return err
+		}
+		// A write abandoned halfway could land without our knowing.
+		if err := m.configs.Put(context.WithoutCancel(ctx), v.Name, *v.Config); err != nil {
+			return err
+		}
+		switch {
+		case old == nil:
+			c = &Connection{v, m.caches.New(v.cacheSettings(), tokencache.History{}, verified)}
+		case old.Config.Revision == v.Config.Revision:
+			old.cache.Update(v.cacheSettings())
+			c = &Connection{v, old.cache}
+		default:
+			old.cache.Close()
+			c = &Connection{v, m.caches.New(v.cacheSettings(), old.cache.State().History, verified)}
+		}
+		m.Set(v.Name, c)
+		return nil
+	})
+	return c, err
+}
+
+// Delete removes a connection, even a damaged one. It warns of any entry that
+// is left behind.
+func (m *Manager) Delete(ctx context.Context, name string) (warnings []string, _ error) {
+	err := m.writeLocks.With(ctx, name, func() error {
+		return m.With(ctx, name, func() error {
+			ctx := context.WithoutCancel(ctx)
+			if err := m.configs.Delete(ctx, name); err != nil {
+				return err
+			}
+			m.Remove(name)
+			if err := errors.Join(m.tokens.Delete(ctx, name), m.hooks.Delete(ctx, name)); err != nil {
+				warnings = []string{"The connection is deleted, but: " + err.Error()}
+			}
+			return nil
+		})
+	})
+	if err == nil {
+		m.hooks.Report(Deleted, name, "connection deleted")
+	}
+	return warnings, err
+}

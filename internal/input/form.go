@@ -1,0 +1,57 @@
+package input
+
+import "fmt"
+
+// Refusal is an error that the caller's own input caused.
+type Refusal string
+
+func (r Refusal) Error() string { return string(r) }
+
+// Form reads a request's fields, and keeps the first error.
+type Form struct {
+	Values map[string]string // as Line cleans them; null is the empty string
+	Err    error             // a Refusal
+}
+
+// Has reports whether the field was given, even empty.
+func (f *Form) Has(field string) bool {
+	_, ok := f.Values[field]
+	return ok
+}
+
+// Refuse sets Err, unless it is set.
+func (f *Form) Refuse(format string, args ...any) {
+	if f.Err == nil {
+		f.Err = Refusal(fmt.Sprintf(format, args...))
+	}
+}
+
+// Get parses a field. It returns fallback for one that is absent, empty or bad.
+func Get[T any](f *Form, field string, fallback T, parse func(string) (T, error)) T {
+	if f.Values[field] == "" {
+		return fallback
+	}
+	value, err := parse(f.Values[field])
+	if err != nil {
+		f.Refuse("%s %s", field, err)
+		return fallback
+	}
+	return value
+}
+
+// Set is Get into *into, which an absent field leaves alone.
+func Set[T any](f *Form, field string, into *T, fallback T, parse func(string) (T, error)) {
+	if f.Has(field) {
+		*into = Get(f, field, fallback, parse)
+	}
+}
+
+// Limited puts a size limit in front of parse.
+func Limited(limit int, parse func(string) (string, error)) func(string) (string, error) {
+	return func(s string) (string, error) {
+		if _, err := Text(limit)(s); err != nil {
+			return "", err
+		}
+		return parse(s)
+	}
+}

@@ -1,0 +1,86 @@
+package notify
+
+import (
+	"context"
+	"maps"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
+)
+
+// ledger is what each audience has been told about one connection.
+type ledger struct {
+	name       string
+	unsaved    atomic.Bool
+	mu         sync.Mutex
+	byAudience map[string]reminder.Sent // a Sent in it is never changed
+}
+
+func (l *ledger) sent(id string) reminder.Sent {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.byAudience[id]
+}
+
+func (l *ledger) record(id string, r reminder.Reminder) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	sent := reminder.Sent{}
+	maps.Copy(sent, l.byAudience[id])
+	sent.Record(r)
+	if l.byAudience == nil {
+		l.byAudience = map[string]reminder.Sent{}
+	}
+	l.byAudience[id] = sent
+	l.unsaved.Store(true)
+}
+
+// ledgers are the ledgers of a mount's connections.
+type ledgers struct {
+	*store.Mirror[ledger]
+	mount  *mount.Mount
+	table  store.Table[map[string]reminder.Sent]
+	isGone func(audience string) bool
+}
+
+func newLedgers(mnt *mount.Mount, isGone func(string) bool) *ledgers {
+	table := store.Table[map[string]reminder.Sent]{Storage: mnt.Storage, Prefix: LedgerPrefix}
+	load := func(ctx context.Context, name string) (*ledger, error) {
+		sent, err := table.Get(ctx, name, nil)
+		return &ledger{name: name, byAudience: sent}, store.UnlessMissing(err)
+	}
+	return &ledgers{store.NewMirror(table.Names, load, func(*ledger) {}), mnt, table, isGone}
+}
+
+// save stores l if it has changed, less the audiences that are gone.
+func (s *ledgers) save(ctx context.Context, l *ledger) {
+	if !l.unsaved.Swap(false) {
+		return
+	}
+	err := s.With(ctx, l.name, func() error {
+		if s.Peek(l.name) != l { // Its connection has been deleted.
+			return nil
+		}
+		l.mu.Lock()
+		sent := maps.Clone(l.byAudience)
+		l.mu.Unlock()
+		maps.DeleteFunc(sent, func(id string, _ reminder.Sent) bool { return s.isGone(id) })
+		return s.table.Put(ctx, l.name, sent)
+	})
+	if err != nil {
+		l.unsaved.Store(true)
+		s.mount.Log(hclog.Warn, "a restart now would repeat a reminder", "connection", l.name, "error", err)
+	}
+}
+
+func (s *ledgers) delete(ctx context.Context, name string) error {
+	return s.With(ctx, name, func() error {
+		s.Remove(name)
+		return s.table.Delete(ctx, name)
+	})
+}

@@ -1,0 +1,85 @@
+// Package store keeps versioned entries in Vault's storage, and a copy of them
+// in memory.
+package store
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/hashicorp/vault/sdk/logical"
+)
+
+// formatVersion goes up when an older binary would misread an entry.
+const formatVersion = 1
+
+// ErrMissing says that nothing is stored under a name.
+var ErrMissing = errors.New("does not exist")
+
+type envelope[T any] struct {
+	Version int `json:"version"`
+	Data    T   `json:"data"`
+}
+
+// Table is the entries under one prefix. docs/architecture.md gives the format.
+type Table[T any] struct {
+	Storage logical.Storage
+	Prefix  string
+}
+
+// Get decodes an entry over defaults, so that fields it lacks keep their values.
+func (t Table[T]) Get(ctx context.Context, name string, defaults T) (T, error) {
+	key := t.Prefix + name
+	entry, err := t.Storage.Get(ctx, key)
+	if entry == nil || err != nil {
+		return defaults, cmp.Or(failure("read", key, err), ErrMissing)
+	}
+	// The decoder's errors are left out because they can quote the entry.
+	var e envelope[json.RawMessage]
+	err = json.Unmarshal(entry.Value, &e)
+	switch {
+	case e.Version > formatVersion:
+		return defaults, fmt.Errorf("%s is stored in format %d and this plugin reads up to %d; run the newer plugin that wrote it", key, e.Version, formatVersion)
+	case err != nil || e.Version < 1 || json.Unmarshal(e.Data, &defaults) != nil:
+		return defaults, fmt.Errorf("%s is damaged in storage; delete the connection or webhook and write it again", key)
+	}
+	return defaults, nil
+}
+
+// Put stores an entry.
+func (t Table[T]) Put(ctx context.Context, name string, data T) error {
+	entry, err := logical.StorageEntryJSON(t.Prefix+name, envelope[T]{formatVersion, data})
+	if err != nil {
+		return err
+	}
+	return failure("write", entry.Key, t.Storage.Put(ctx, entry))
+}
+
+// Delete removes an entry without reading it, so it can remove a damaged one.
+func (t Table[T]) Delete(ctx context.Context, name string) error {
+	return failure("delete", t.Prefix+name, t.Storage.Delete(ctx, t.Prefix+name))
+}
+
+// Names returns the stored names, sorted.
+func (t Table[T]) Names(ctx context.Context) ([]string, error) {
+	names, err := t.Storage.List(ctx, t.Prefix)
+	return slices.Sorted(slices.Values(names)), failure("list", t.Prefix, err)
+}
+
+// UnlessMissing returns err, or nil if it is ErrMissing.
+func UnlessMissing(err error) error {
+	if errors.Is(err, ErrMissing) {
+		return nil
+	}
+	return err
+}
+
+func failure(verb, key string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("cannot %s %s in storage: %w; check Vault's storage and try again", verb, key, err)
+}
