@@ -67,7 +67,7 @@ func newBackend(ctx context.Context, conf *logical.BackendConfig, now func() tim
 	b.mount = &mount.Mount{Ctx: life, Storage: conf.StorageView, Logger: b.Logger(), Now: now, Transport: b.transports.For}
 	b.notifier = notify.New(b.mount, notify.Source{Facts: b.facts, Active: b.WriteSafeReplicationState, Announce: b.reportReminder})
 	b.connections = connection.NewManager(b.mount, "vault-plugin-secrets-avinode/"+Version, connection.Hooks{
-		Open: b.notifier.Open, Delete: b.notifier.Forget, Report: b.reportChange,
+		Open: b.notifier.Ledgers.Open, Delete: b.notifier.Ledgers.Delete, Report: b.reportChange,
 		Measure: func(outcome string, took time.Duration) { b.latency.WithLabelValues(outcome).Observe(took.Seconds()) },
 	})
 	b.tickWorker = b.mount.NewWorker(b.tick)
@@ -105,7 +105,7 @@ func (b *backend) facts(name string) (reminder.Facts, bool) {
 func (b *backend) tick(ctx context.Context) {
 	b.transports.Prune()
 	b.connections.Flush()
-	b.notifier.Flush(ctx)
+	b.notifier.Ledgers.Flush(ctx)
 	if !b.WriteSafeReplicationState() {
 		return
 	}
@@ -126,7 +126,7 @@ func (b *backend) invalidate(_ context.Context, key string) {
 	prefix, name, _ := strings.Cut(key, "/")
 	switch prefix + "/" {
 	case connection.ConfigPrefix, connection.TokenPrefix:
-		b.notifier.Invalidate(name)
+		b.notifier.Ledgers.Invalidate(name)
 		b.connections.Invalidate(name)
 	case notify.WebhookPrefix:
 		b.notifier.Webhooks.Invalidate(name)

@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/hashicorp/vault/sdk/framework"
@@ -18,41 +19,44 @@ func pageFields() fields {
 	}
 }
 
-// page returns the names that a request's after and limit select, and whether
-// more follow.
-func page[T any](ctx context.Context, m *store.Mirror[T], f *input.Form) (names []string, more bool, _ error) {
+// entry is an item, or why it cannot be read.
+type entry[T any] struct {
+	name string
+	item *T
+	err  error
+}
+
+// page returns the entries that f's after and limit select, and whether more follow.
+func page[T any](ctx context.Context, m *store.Mirror[T], f *input.Form) (entries []entry[T], more bool, _ error) {
 	limit := input.Get(f, "limit", 0, input.Count)
 	if f.Err != nil {
 		return nil, false, f.Err
 	}
 	names, err := m.Names(ctx)
-	start, found := slices.BinarySearch(names, f.Values["after"])
-	if found {
-		start++
+	for _, name := range slices.DeleteFunc(names, func(name string) bool { return name <= f.Values["after"] }) {
+		if limit > 0 && len(entries) == limit {
+			return entries, true, nil
+		}
+		if item, err := m.Get(ctx, name); !errors.Is(err, store.ErrMissing) {
+			entries = append(entries, entry[T]{name, item, err})
+		}
 	}
-	names = names[start:]
-	if limit > 0 && limit < len(names) {
-		return names[:limit], true, err
-	}
-	return names, false, err
+	return entries, false, err
 }
 
 // listPath lists m's names under area, each with its info.
 func listPath[T any](area, nouns string, m *store.Mirror[T], info func(*T) map[string]any) *framework.Path {
 	list := func(ctx context.Context, req *request) (*logical.Response, error) {
-		names, _, err := page(ctx, m, req.form)
-		if err != nil {
-			return nil, err
-		}
-		infos := map[string]any{}
-		for _, name := range names {
-			if item, err := m.Get(ctx, name); err == nil {
-				infos[name] = info(item)
-			} else if store.UnlessMissing(err) != nil {
-				infos[name] = map[string]any{"error": err.Error()}
+		entries, _, err := page(ctx, m, req.form)
+		names, infos := []string{}, map[string]any{}
+		for _, e := range entries {
+			if names = append(names, e.name); e.err == nil {
+				infos[e.name] = info(e.item)
+			} else {
+				infos[e.name] = map[string]any{"error": e.err.Error()}
 			}
 		}
-		return logical.ListResponseWithInfo(names, infos), nil
+		return logical.ListResponseWithInfo(names, infos), err
 	}
 	return &framework.Path{
 		Pattern:      area + "/?$",

@@ -72,7 +72,7 @@ func rotateByField() *framework.FieldSchema {
 func (b *backend) pathConfigList() *framework.Path {
 	return listPath("config", "connections", b.connections.Mirror, func(conn *connection.Connection) map[string]any {
 		return map[string]any{
-			"auth_method": conn.Config.AuthMethod,
+			"auth_method": conn.Config.Method,
 			"base_url":    conn.Config.URL(),
 			"rotate_by":   timestamp(conn.Config.Secret().RotateBy()),
 		}
@@ -87,7 +87,7 @@ func (b *backend) readConfig(ctx context.Context, req *request) (*logical.Respon
 	cfg := conn.Config
 	return &logical.Response{Warnings: conn.Warnings(), Data: map[string]any{
 		"client_id":         cfg.ClientID,
-		"auth_method":       cfg.AuthMethod,
+		"auth_method":       cfg.Method,
 		"environment":       cfg.Environment,
 		"base_url":          cfg.URL(),
 		"ca_cert":           cfg.CACert,

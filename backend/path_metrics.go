@@ -4,15 +4,13 @@ import (
 	"bytes"
 	"context"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/common/expfmt"
-
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/notify"
 )
 
 func (b *backend) pathMetrics() *framework.Path {
@@ -38,95 +36,94 @@ func newLatencyHistogram() *prometheus.HistogramVec {
 // readMetrics fills a new registry for each scrape, so that nothing deleted
 // lingers in it.
 func (b *backend) readMetrics(ctx context.Context, _ *request) (*logical.Response, error) {
-	conns, connErr := b.connections.All(ctx)
-	hooks, hookErr := b.notifier.Webhooks.All(ctx)
-	m := metrics{prometheus.NewRegistry()}
-	m.MustRegister(b.latency)
-	m.gauge("storage_readable", "1 if every connection and webhook could be read from storage.").WithLabelValues().Set(oneIf(connErr == nil && hookErr == nil))
-	b.addConnectionMetrics(m, conns)
-	addWebhookMetrics(m, hooks)
-
-	families, err := m.Gather()
-	if err != nil {
-		return nil, err
-	}
+	s, registry := &scrape{}, prometheus.NewRegistry()
+	b.collect(ctx, s)
+	registry.MustRegister(b.latency, s)
+	families, err := registry.Gather()
 	var body bytes.Buffer
 	for _, family := range families {
-		if _, err := expfmt.MetricFamilyToText(&body, family); err != nil {
-			return nil, err
-		}
+		_, _ = expfmt.MetricFamilyToText(&body, family) // Gather has checked it.
 	}
 	return &logical.Response{Data: map[string]any{
 		logical.HTTPStatusCode:  http.StatusOK,
 		logical.HTTPContentType: string(expfmt.NewFormat(expfmt.TypeTextPlain)),
 		logical.HTTPRawBody:     body.Bytes(),
-	}}, nil
+	}}, err
 }
 
-func (b *backend) addConnectionMetrics(m metrics, conns []*connection.Connection) {
+func (b *backend) collect(ctx context.Context, s *scrape) {
 	var (
-		reads        = m.counter("reads_total", "Requests to creds/ and refresh/.", "connection")
-		hits         = m.counter("cache_hits_total", "Reads served at once from memory.", "connection")
-		requests     = m.counter("token_requests_total", "Token requests made.", "connection", "outcome")
-		state        = m.gauge("connection_state", "1 for the state that the connection is in.", "connection", "state")
-		reminders    = m.gauge("reminder_due", "1 for each reminder that holds now.", "connection", "stage")
-		tokenExpiry  = m.gauge("token_expiry_timestamp_seconds", "When the live token expires.", "connection")
-		secretExpiry = m.gauge("secret_expiry_timestamp_seconds", "When the client secret expires.", "connection")
-		deadline     = m.gauge("rotation_deadline_timestamp_seconds", "When the client secret must be rotated by.", "connection")
+		readable     = s.family("storage_readable", "1 if every connection and webhook could be read from storage.")
+		reads        = s.family("reads_total", "Requests to creds/ and refresh/.", "connection")
+		hits         = s.family("cache_hits_total", "Reads served at once from memory.", "connection")
+		requests     = s.family("token_requests_total", "Token requests made.", "connection", "outcome")
+		state        = s.family("connection_state", "1 for the state that the connection is in.", "connection", "state")
+		reminders    = s.family("reminder_due", "1 for each reminder that holds now.", "connection", "stage")
+		tokenExpiry  = s.family("token_expiry_timestamp_seconds", "When the live token expires.", "connection")
+		secretExpiry = s.family("secret_expiry_timestamp_seconds", "When the client secret expires.", "connection")
+		deadline     = s.family("rotation_deadline_timestamp_seconds", "When the client secret must be rotated by.", "connection")
+		delivered    = s.family("webhook_deliveries_total", "Messages delivered.", "webhook")
+		failed       = s.family("webhook_failures_total", "Tries to deliver that failed.", "webhook")
+		pending      = s.family("webhook_pending", "Reminders that are due and not yet delivered.", "webhook")
 	)
+	conns, connErr := b.connections.All(ctx)
+	hooks, hookErr := b.notifier.Webhooks.All(ctx)
+	readable(oneIf(connErr == nil && hookErr == nil))
 	for _, conn := range conns {
 		facts, status := conn.Facts(), conn.Status()
-		reads.WithLabelValues(conn.Name).Add(float64(status.Reads))
-		hits.WithLabelValues(conn.Name).Add(float64(status.Hits))
+		reads(status.Reads, conn.Name)
+		hits(status.Hits, conn.Name)
+		state(1, conn.Name, status.Health)
 		for outcome, n := range status.Requests {
-			requests.WithLabelValues(conn.Name, outcome).Add(float64(n))
+			requests(n, conn.Name, outcome)
 		}
-		state.WithLabelValues(conn.Name, status.Health).Set(1)
 		for _, r := range facts.Due(b.mount.Now()) {
-			reminders.WithLabelValues(conn.Name, string(r.Stage)).Set(1)
+			reminders(1, conn.Name, string(r.Stage))
 		}
-		setTime(tokenExpiry, conn.Name, status.Token.ExpiresAt)
-		setTime(secretExpiry, conn.Name, facts.ExpiresAt)
-		setTime(deadline, conn.Name, facts.RotateBy())
+		tokenExpiry.at(status.Token.ExpiresAt, conn.Name)
+		secretExpiry.at(facts.ExpiresAt, conn.Name)
+		deadline.at(facts.RotateBy(), conn.Name)
 	}
-}
-
-func addWebhookMetrics(m metrics, hooks []*notify.Webhook) {
-	var (
-		delivered = m.counter("webhook_deliveries_total", "Messages delivered.", "webhook")
-		failed    = m.counter("webhook_failures_total", "Tries to deliver that failed.", "webhook")
-		pending   = m.gauge("webhook_pending", "Reminders that are due and not yet delivered.", "webhook")
-	)
 	for _, h := range hooks {
-		state := h.Deliveries()
-		delivered.WithLabelValues(h.Name).Add(float64(state.Delivered))
-		failed.WithLabelValues(h.Name).Add(float64(state.Failed))
-		pending.WithLabelValues(h.Name).Set(float64(h.Backlog()))
+		d := h.Deliveries()
+		delivered(d.Delivered, h.Name)
+		failed(d.Failed, h.Name)
+		pending(h.Backlog(), h.Name)
 	}
 }
 
-type metrics struct{ *prometheus.Registry }
+// scrape is a prometheus.Collector of samples that have been taken already.
+type scrape []prometheus.Metric
 
-func (m metrics) counter(name, help string, labels ...string) *prometheus.CounterVec {
-	vec := prometheus.NewCounterVec(prometheus.CounterOpts{Namespace: "avinode", Name: name, Help: help}, labels)
-	m.MustRegister(vec)
-	return vec
+func (s *scrape) Describe(chan<- *prometheus.Desc) {}
+
+func (s *scrape) Collect(out chan<- prometheus.Metric) {
+	for _, sample := range *s {
+		out <- sample
+	}
 }
 
-func (m metrics) gauge(name, help string, labels ...string) *prometheus.GaugeVec {
-	vec := prometheus.NewGaugeVec(prometheus.GaugeOpts{Namespace: "avinode", Name: name, Help: help}, labels)
-	m.MustRegister(vec)
-	return vec
+// family adds a sample to a scrape.
+type family func(value int64, labels ...string)
+
+func (s *scrape) family(name, help string, labelNames ...string) family {
+	desc, kind := prometheus.NewDesc("avinode_"+name, help, labelNames, nil), prometheus.GaugeValue
+	if strings.HasSuffix(name, "_total") {
+		kind = prometheus.CounterValue
+	}
+	return func(value int64, labels ...string) {
+		*s = append(*s, prometheus.MustNewConstMetric(desc, kind, float64(value), labels...))
+	}
 }
 
-// setTime leaves out an unknown time, which an alert would take for 1970.
-func setTime(vec *prometheus.GaugeVec, label string, t time.Time) {
+// at leaves out an unknown time, which an alert would take for 1970.
+func (add family) at(t time.Time, name string) {
 	if !t.IsZero() {
-		vec.WithLabelValues(label).Set(float64(t.Unix()))
+		add(t.Unix(), name)
 	}
 }
 
-func oneIf(ok bool) float64 {
+func oneIf(ok bool) int64 {
 	if ok {
 		return 1
 	}

@@ -48,7 +48,7 @@ func (b *backend) rotate(ctx context.Context, req *request) (*logical.Response, 
 	}
 	secret := cfg.Secret()
 	return &logical.Response{Warnings: warnings, Data: map[string]any{
-		"auth_method":       cfg.AuthMethod,
+		"auth_method":       cfg.Method,
 		"secret_created_at": timestamp(secret.CreatedAt),
 		"secret_expires_at": timestamp(secret.ExpiresAt),
 		"rotate_by":         timestamp(secret.RotateBy()),

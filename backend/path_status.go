@@ -2,14 +2,13 @@ package backend
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"maps"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
 )
 
 // maxStatusWarnings keeps the overview readable when much is wrong at once.
@@ -71,13 +70,9 @@ func (b *backend) pathStatusAll() *framework.Path {
 	}
 }
 
-func (b *backend) summary(conn *connection.Connection, state connection.Status) map[string]any {
+func (b *backend) summary(conn *connection.Connection, s connection.Status) map[string]any {
 	secret := conn.Config.Secret()
-	return map[string]any{
-		"state":          state.Health,
-		"rotation_state": secret.State(b.mount.Now()),
-		"rotate_by":      timestamp(secret.RotateBy()),
-	}
+	return map[string]any{"state": s.Health, "rotation_state": secret.State(b.mount.Now()), "rotate_by": timestamp(secret.RotateBy())}
 }
 
 func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Response, error) {
@@ -85,46 +80,34 @@ func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Respon
 	if err != nil {
 		return nil, err
 	}
-	state := conn.Status()
-	data := b.summary(conn, state)
-	for _, key := range []string{"problem", "remedy", "next_try", "token_id", "last_error", "last_error_at", "last_error_kind"} {
-		data[key] = ""
+	s, requests := conn.Status(), int64(0)
+	for _, n := range s.Requests {
+		requests += n
 	}
-	if f := state.Failure; f != nil {
+	data := map[string]any{
+		"problem": "", "remedy": "", "next_try": "", "last_error": "", "last_error_at": "", "last_error_kind": "",
+		"token_id": s.Token.ID(), "token_expires_at": timestamp(s.Token.ExpiresAt), "last_success": timestamp(s.LastSuccess),
+		"secret_expires_at": timestamp(conn.Config.Secret().ExpiresAt), "reads": s.Reads, "cache_hits": s.Hits,
+		"token_requests": requests, "token_failures": requests - s.Requests[connection.OutcomeOK],
+	}
+	if f := s.Failure; f != nil {
 		data["problem"], data["remedy"], data["next_try"] = f.Error(), conn.Remedy(f), timestamp(b.mount.Now().Add(f.RetryAfter))
 	}
-	if state.Token.Value != "" {
-		data["token_id"] = state.Token.ID()
-	}
-	if e := state.LastError; e != nil {
+	if e := s.LastError; e != nil {
 		data["last_error"], data["last_error_at"], data["last_error_kind"] = e.Report(), timestamp(e.Time), e.Kind
 	}
-	data["secret_expires_at"] = timestamp(conn.Config.Secret().ExpiresAt)
-	data["token_expires_at"], data["last_success"] = timestamp(state.Token.ExpiresAt), timestamp(state.LastSuccess)
-	data["reads"], data["cache_hits"] = state.Reads, state.Hits
-
-	var total uint64
-	for _, n := range state.Requests {
-		total += n
-	}
-	data["token_requests"], data["token_failures"] = total, total-state.Requests[connection.OutcomeOK]
+	maps.Copy(data, b.summary(conn, s))
 	return &logical.Response{Data: data, Warnings: conn.Warnings()}, nil
 }
 
 func (b *backend) readStatusAll(ctx context.Context, req *request) (*logical.Response, error) {
-	names, more, err := page(ctx, b.connections.Mirror, req.form)
-	if err != nil {
-		return nil, err
-	}
+	entries, more, err := page(ctx, b.connections.Mirror, req.form)
 	summaries, needy := map[string]any{}, []string{}
 	var warnings []string
-	for _, name := range names {
-		summary, problems := b.overview(ctx, name)
-		if summary != nil {
-			summaries[name] = summary
-		}
-		if len(problems) > 0 {
-			needy, warnings = append(needy, name), append(warnings, problems...)
+	for _, e := range entries {
+		summary, problems := b.overview(e)
+		if summaries[e.name] = summary; len(problems) > 0 {
+			needy, warnings = append(needy, e.name), append(warnings, problems...)
 		}
 	}
 	if extra := len(warnings) - maxStatusWarnings; extra > 0 {
@@ -132,23 +115,19 @@ func (b *backend) readStatusAll(ctx context.Context, req *request) (*logical.Res
 	}
 	data := map[string]any{"connections": summaries, "needs_attention": needy}
 	if more {
-		data["next_after"] = names[len(names)-1]
+		data["next_after"] = entries[len(entries)-1].name
 	}
-	return &logical.Response{Data: data, Warnings: warnings}, nil
+	return &logical.Response{Data: data, Warnings: warnings}, err
 }
 
 // overview summarises a connection, even one that cannot be read.
-func (b *backend) overview(ctx context.Context, name string) (summary map[string]any, problems []string) {
-	conn, err := b.connections.Get(ctx, name)
-	if errors.Is(err, store.ErrMissing) {
-		return nil, nil
+func (b *backend) overview(e entry[connection.Connection]) (summary map[string]any, problems []string) {
+	if e.err != nil {
+		return map[string]any{"state": "failing"}, []string{fmt.Sprintf("Connection %q: %s.", e.name, e.err)}
 	}
-	if err != nil {
-		return map[string]any{"state": "failing"}, []string{fmt.Sprintf("Connection %q: %s.", name, err)}
+	s := e.item.Status()
+	if s.Failure != nil {
+		problems = []string{fmt.Sprintf("Connection %q: %s.", e.name, e.item.Explain(s.Failure))}
 	}
-	state := conn.Status()
-	if state.Failure != nil {
-		problems = []string{fmt.Sprintf("Connection %q: %s.", name, conn.Explain(state.Failure))}
-	}
-	return b.summary(conn, state), append(problems, conn.Warnings()...)
+	return b.summary(e.item, s), append(problems, e.item.Warnings()...)
 }

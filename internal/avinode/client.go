@@ -3,6 +3,7 @@
 package avinode
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/base64"
@@ -40,13 +41,13 @@ const (
 	assertionLife = 5 * time.Minute
 )
 
-// Credentials identify one API connection.
+// Credentials identify one API connection. The tags are their stored names.
 type Credentials struct {
-	ClientID     string
-	ClientSecret string
-	Method       AuthMethod
-	JWTAlgorithm string // HS256, HS384 or HS512
-	JWTAudience  string // the token URL if empty
+	ClientID     string     `json:"client_id"`
+	ClientSecret string     `json:"client_secret"`
+	Method       AuthMethod `json:"auth_method"`
+	JWTAlgorithm string     `json:"jwt_algorithm"`          // HS256, HS384 or HS512
+	JWTAudience  string     `json:"jwt_audience,omitempty"` // the token URL if empty
 }
 
 // Client calls Avinode as one API connection.
@@ -122,15 +123,11 @@ func (c *Client) assertion() (string, error) {
 	if !ok {
 		return "", fmt.Errorf("unknown JWT algorithm %q", c.JWTAlgorithm)
 	}
-	audience := c.JWTAudience
-	if audience == "" {
-		audience = c.TokenURL()
-	}
 	now := time.Now()
 	return jwt.NewWithClaims(method, jwt.MapClaims{
 		"iss": c.ClientID,
 		"sub": c.ClientID,
-		"aud": audience,
+		"aud": cmp.Or(c.JWTAudience, c.TokenURL()),
 		"jti": rand.Text(),
 		"iat": now.Unix(),
 		"exp": now.Add(assertionLife).Unix(),

@@ -36,35 +36,20 @@ const (
 // Rejected reports whether Avinode turned the credentials down.
 func (k Kind) Rejected() bool { return k == InvalidClient || k == UnauthorizedClient }
 
-func (k Kind) explain() (cause, remedy string) {
-	switch k {
-	case Malformed:
-		return "Avinode could not read the request", "check that base_url is the API root and that no proxy rewrites form bodies"
-	case InvalidClient:
-		return "Avinode refused the credentials", "check that auth_method is the one chosen when the secret was made, that client_id and client_secret belong to this environment, and that the secret is not expired or revoked"
-	case UnauthorizedClient:
-		return "OAuth is not enabled for this client", "ask Avinode support to enable OAuth and the client credentials grant for your company"
-	case RateLimited:
-		return "Avinode is rate limiting this client", "wait, and have everything that uses this client ID get its token from Vault"
-	case ServerError:
-		return "Avinode had a server error", "try later; if it lasts, contact Avinode support"
-	case Redirected:
-		return "the server redirected the request, and redirects are not followed", "set base_url to the final address"
-	case NetworkFailure:
-		return "Avinode did not answer", "check base_url, DNS, firewalls and HTTPS_PROXY on the Vault server"
-	case TLSFailure:
-		return "TLS failed", "check base_url and the Vault server's clock; if a proxy inspects TLS, give its CA as ca_cert"
-	case ProxyFailure:
-		return "the proxy did not pass the request on", "check HTTPS_PROXY, its credentials and NO_PROXY on the Vault server"
-	case InvalidToken:
-		return "the API refused the access token", "check that the token was not just revoked and that base_url is the API root"
-	case APITokenRefused:
-		return "the API refused the API token", "check api_token against the connection's page in Avinode, and the Vault server's clock"
-	case Forbidden:
-		return "the connection is authenticated but has no permission to search airports", "ask Avinode for access if your applications need that; other calls may work"
-	default:
-		return "Avinode's answer is not usable", "check that base_url is the API root and that no proxy or firewall answers in its place"
-	}
+var explanations = map[Kind]struct{ cause, remedy string }{
+	Malformed:          {"Avinode could not read the request", "check that base_url is the API root and that no proxy rewrites form bodies"},
+	InvalidClient:      {"Avinode refused the credentials", "check that auth_method is the one chosen when the secret was made, that client_id and client_secret belong to this environment, and that the secret is not expired or revoked"},
+	UnauthorizedClient: {"OAuth is not enabled for this client", "ask Avinode support to enable OAuth and the client credentials grant for your company"},
+	RateLimited:        {"Avinode is rate limiting this client", "wait, and have everything that uses this client ID get its token from Vault"},
+	ServerError:        {"Avinode had a server error", "try later; if it lasts, contact Avinode support"},
+	Redirected:         {"the server redirected the request, and redirects are not followed", "set base_url to the final address"},
+	NetworkFailure:     {"Avinode did not answer", "check base_url, DNS, firewalls and HTTPS_PROXY on the Vault server"},
+	TLSFailure:         {"TLS failed", "check base_url and the Vault server's clock; if a proxy inspects TLS, give its CA as ca_cert"},
+	ProxyFailure:       {"the proxy did not pass the request on", "check HTTPS_PROXY, its credentials and NO_PROXY on the Vault server"},
+	InvalidToken:       {"the API refused the access token", "check that the token was not just revoked and that base_url is the API root"},
+	APITokenRefused:    {"the API refused the API token", "check api_token against the connection's page in Avinode, and the Vault server's clock"},
+	Forbidden:          {"the connection is authenticated but has no permission to search airports", "ask Avinode for access if your applications need that; other calls may work"},
+	BadResponse:        {"Avinode's answer is not usable", "check that base_url is the API root and that no proxy or firewall answers in its place"},
 }
 
 // Error is a failed call. Every field is safe to show, and fits on one line.
@@ -92,15 +77,11 @@ func (e *Error) Error() string {
 	if e.Detail != "" {
 		facts = append(facts, e.Detail)
 	}
-	cause, _ := e.Kind.explain()
-	return fmt.Sprintf("%s (%s)", cause, strings.Join(facts, ", "))
+	return fmt.Sprintf("%s (%s)", explanations[e.Kind].cause, strings.Join(facts, ", "))
 }
 
 // Remedy says what to do about it.
-func (e *Error) Remedy() string {
-	_, remedy := e.Kind.explain()
-	return remedy
-}
+func (e *Error) Remedy() string { return explanations[e.Kind].remedy }
 
 // Report gives what Avinode's support asks for.
 func (e *Error) Report() string {

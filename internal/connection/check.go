@@ -58,7 +58,7 @@ func (c *Connection) check(ctx context.Context, callAPI bool) (Checkup, error) {
 		r.Token, r.API = failed(c.Explain(failure)), skipped("there is no new token")
 		return r, nil
 	}
-	r.Token = passed(fmt.Sprintf("got token %s by %s; it expires at %s", token.ID(), c.Config.AuthMethod, mount.Timestamp(token.ExpiresAt)))
+	r.Token = passed(fmt.Sprintf("got token %s by %s; it expires at %s", token.ID(), c.Config.Method, mount.Timestamp(token.ExpiresAt)))
 	r.API = c.checkAPI(ctx, token.Value, callAPI)
 	return r, nil
 }

@@ -44,11 +44,7 @@ type Config struct {
 // identity is all that a token depends on: when it changes, the token goes.
 type identity struct {
 	destination
-	ClientID     string             `json:"client_id"`
-	ClientSecret string             `json:"client_secret"`
-	AuthMethod   avinode.AuthMethod `json:"auth_method"`
-	JWTAlgorithm string             `json:"jwt_algorithm"`
-	JWTAudience  string             `json:"jwt_audience,omitempty"`
+	avinode.Credentials
 }
 
 // destination is where the secrets are sent.
@@ -61,7 +57,7 @@ type destination struct {
 // Defaults is a connection with no field given.
 func Defaults() Config {
 	return Config{
-		identity: identity{destination: destination{Environment: sandbox}, JWTAlgorithm: "HS256"},
+		identity: identity{destination{Environment: sandbox}, avinode.Credentials{JWTAlgorithm: "HS256"}},
 		TokenTTL: 30 * 60, Lease: true, RotateAfter: 90 * 24 * 3600, RemindBefore: 14 * 24 * 3600,
 	}
 }

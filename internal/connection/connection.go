@@ -33,15 +33,15 @@ type version struct {
 
 // stats count from when the plugin started, across a connection's versions.
 type stats struct {
-	reads, hits atomic.Uint64
+	reads, hits atomic.Int64
 	lastError   atomic.Pointer[avinode.Error]
 	skew        atomic.Pointer[time.Duration] // Avinode's clock less ours, if its last answer said
 
 	mu       sync.Mutex
-	requests map[string]uint64 // by outcome
+	requests map[string]int64 // by outcome
 }
 
-func newStats() *stats { return &stats{requests: map[string]uint64{OutcomeOK: 0}} }
+func newStats() *stats { return &stats{requests: map[string]int64{OutcomeOK: 0}} }
 
 func (m *Manager) newVersion(name string, cfg *Config, s *stats) version {
 	caCert := unique.Make(cfg.CACert)
@@ -53,8 +53,8 @@ func (m *Manager) newVersion(name string, cfg *Config, s *stats) version {
 type Status struct {
 	tokencache.State
 	Health      string // idle, ok, degraded or failing
-	Reads, Hits uint64
-	Requests    map[string]uint64 // by outcome
+	Reads, Hits int64
+	Requests    map[string]int64 // by outcome
 	LastError   *avinode.Error
 }
 

@@ -51,7 +51,7 @@ func (v *version) Remedy(err error) string {
 	switch {
 	case e.Kind == avinode.InvalidClient && !expiry.IsZero() && !now.Before(expiry):
 		return fmt.Sprintf("the client secret expired at %s; %s %s", mount.Timestamp(expiry), reminder.HowToRotate, reminder.RotateCommand(v.manager.mount.Path(), v.Name))
-	case skew != nil && skew.Abs() >= maxSkew && (e.Kind == avinode.APITokenRefused || e.Kind == avinode.InvalidClient && cfg.AuthMethod == avinode.JWT):
+	case skew != nil && skew.Abs() >= maxSkew && (e.Kind == avinode.APITokenRefused || e.Kind == avinode.InvalidClient && cfg.Method == avinode.JWT):
 		return skewRemedy(*skew)
 	case cfg.Environment == sandbox && inSandboxRebuild(e, now):
 		return e.Remedy() + "; the sandbox is rebuilt on Mondays, usually 06:00 to 08:00 UTC, so wait until then and make a new secret if access has gone"

@@ -99,8 +99,7 @@ func (m *Manager) use(ctx context.Context, name string, f func(*Connection) erro
 
 // Flush repeats the saves that failed.
 func (m *Manager) Flush() {
-	conns, _ := m.Loaded()
-	for _, c := range conns {
+	for _, c := range m.Loaded() {
 		c.cache.Flush()
 	}
 }

@@ -48,7 +48,7 @@ func (c *Config) setCredentials(f *input.Form) {
 	input.Set(f, "client_id", &c.ClientID, "", input.Text(maxClientID))
 	input.Set(f, "client_secret", &c.ClientSecret, "", input.Text(input.MaxSecret))
 	input.Set(f, "api_token", &c.APIToken, "", input.Text(input.MaxSecret))
-	input.Set(f, "auth_method", &c.AuthMethod, "", input.OneOf(avinode.Basic, avinode.Post, avinode.JWT))
+	input.Set(f, "auth_method", &c.Method, "", input.OneOf(avinode.Basic, avinode.Post, avinode.JWT))
 	input.Set(f, "jwt_algorithm", &c.JWTAlgorithm, Defaults().JWTAlgorithm, input.OneOf("HS256", "HS384", "HS512"))
 	input.Set(f, "jwt_audience", &c.JWTAudience, "", input.Text(input.MaxURL))
 	switch {
@@ -56,9 +56,9 @@ func (c *Config) setCredentials(f *input.Form) {
 		f.Refuse("client_id is required")
 	case c.ClientSecret == "":
 		f.Refuse("client_secret is required")
-	case c.AuthMethod == "":
+	case c.Method == "":
 		f.Refuse("auth_method is required: %s, %s or %s, as chosen when the secret was made", avinode.Basic, avinode.Post, avinode.JWT)
-	case c.AuthMethod == avinode.Basic && strings.Contains(c.ClientID, ":"):
+	case c.Method == avinode.Basic && strings.Contains(c.ClientID, ":"):
 		f.Refuse("client_id holds a colon, which %s cannot carry; give the ID alone", avinode.Basic)
 	}
 }
@@ -66,8 +66,8 @@ func (c *Config) setCredentials(f *input.Form) {
 func (d *destination) setDestination(f *input.Form) {
 	was := d.Environment
 	input.Set(f, "environment", &d.Environment, sandbox, input.OneOf(sandbox, production))
-	input.Set(f, "base_url", &d.BaseURL, "", input.Limited(input.MaxURL, avinode.ParseBaseURL))
-	input.Set(f, "ca_cert", &d.CACert, "", input.Limited(input.MaxCACert, transport.CheckRoots))
+	input.Set(f, "base_url", &d.BaseURL, "", input.Text(input.MaxURL, avinode.ParseBaseURL))
+	input.Set(f, "ca_cert", &d.CACert, "", input.Text(input.MaxCACert, transport.CheckRoots))
 	if d.Environment != was && d.BaseURL != "" && !f.Has("base_url") {
 		f.Refuse("environment would have no effect while base_url is set; give base_url too, empty for the environment's own")
 	}

@@ -53,11 +53,7 @@ func (v *version) cacheSettings() tokencache.Settings {
 func (v *version) client(previousSecret string) *avinode.Client {
 	cfg := v.Config
 	return &avinode.Client{
-		Credentials: avinode.Credentials{
-			ClientID: cfg.ClientID, ClientSecret: cfg.ClientSecret, Method: cfg.AuthMethod,
-			JWTAlgorithm: cfg.JWTAlgorithm, JWTAudience: cfg.JWTAudience,
-		},
-		BaseURL: cfg.URL(), APIToken: cfg.APIToken, MaxWait: tokencache.MaxWait, PreviousSecret: previousSecret,
+		Credentials: cfg.Credentials, BaseURL: cfg.URL(), APIToken: cfg.APIToken, MaxWait: tokencache.MaxWait, PreviousSecret: previousSecret,
 		Product: v.manager.product, Transport: v.manager.mount.Transport(cfg.CACert),
 	}
 }

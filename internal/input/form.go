@@ -45,13 +45,3 @@ func Set[T any](f *Form, field string, into *T, fallback T, parse func(string) (
 		*into = Get(f, field, fallback, parse)
 	}
 }
-
-// Limited puts a size limit in front of parse.
-func Limited(limit int, parse func(string) (string, error)) func(string) (string, error) {
-	return func(s string) (string, error) {
-		if _, err := Text(limit)(s); err != nil {
-			return "", err
-		}
-		return parse(s)
-	}
-}

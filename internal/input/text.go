@@ -78,13 +78,17 @@ func checkEncoding(s string) error {
 	return nil
 }
 
-// Text returns a parser for text of at most limit bytes.
-func Text(limit int) func(string) (string, error) {
-	return func(s string) (string, error) {
+// Text returns a parser for text of at most limit bytes, which then goes
+// through each of checks.
+func Text(limit int, checks ...func(string) (string, error)) func(string) (string, error) {
+	return func(s string) (_ string, err error) {
 		if len(s) > limit {
 			return "", fmt.Errorf("is %d bytes, over the limit of %d", len(s), limit)
 		}
-		return s, nil
+		for i := 0; i < len(checks) && err == nil; i++ {
+			s, err = checks[i](s)
+		}
+		return s, err
 	}
 }
 

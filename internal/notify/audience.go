@@ -29,7 +29,7 @@ func (n *Notifier) newAudience(id string, deliver deliverFunc) *audience {
 // pending returns what a has yet to be told about a connection, and the ledger
 // to note it in.
 func (a *audience) pending(name string) ([]reminder.Reminder, *ledger) {
-	l := a.notifier.ledgers.Peek(name)
+	l := a.notifier.Ledgers.Peek(name)
 	facts, ok := a.notifier.source.Facts(name)
 	if l == nil || !ok {
 		return nil, nil
@@ -57,7 +57,7 @@ func (a *audience) drain(ctx context.Context) {
 				return
 			}
 			l.record(a.id, r)
-			a.notifier.ledgers.save(a.notifier.mount.Ctx, l)
+			a.notifier.Ledgers.save(a.notifier.mount.Ctx, l)
 		}
 	}
 }

@@ -24,10 +24,10 @@ type Config struct {
 // applyForm returns c with the fields that f has changed.
 func (c Config) applyForm(f *input.Form) (Config, error) {
 	old := c
-	input.Set(f, "url", &c.URL, "", input.Limited(input.MaxURL, webhook.CheckURL))
+	input.Set(f, "url", &c.URL, "", input.Text(input.MaxURL, webhook.CheckURL))
 	input.Set(f, "format", &c.Format, webhook.JSON, input.OneOf(webhook.JSON, webhook.Slack, webhook.Teams))
-	input.Set(f, "signing_secret", &c.SigningSecret, "", input.Limited(input.MaxSecret, webhook.CheckSecret))
-	input.Set(f, "ca_cert", &c.CACert, "", input.Limited(input.MaxCACert, transport.CheckRoots))
+	input.Set(f, "signing_secret", &c.SigningSecret, "", input.Text(input.MaxSecret, webhook.CheckSecret))
+	input.Set(f, "ca_cert", &c.CACert, "", input.Text(input.MaxCACert, transport.CheckRoots))
 	switch {
 	case c.URL == "":
 		f.Refuse("url is required")

@@ -33,32 +33,44 @@ func (l *ledger) record(id string, r reminder.Reminder) {
 	sent := reminder.Sent{}
 	maps.Copy(sent, l.byAudience[id])
 	sent.Record(r)
-	if l.byAudience == nil {
-		l.byAudience = map[string]reminder.Sent{}
-	}
 	l.byAudience[id] = sent
 	l.unsaved.Store(true)
 }
 
-// ledgers are the ledgers of a mount's connections.
-type ledgers struct {
+// Ledgers are the ledgers of a mount's connections.
+type Ledgers struct {
 	*store.Mirror[ledger]
 	mount  *mount.Mount
 	table  store.Table[map[string]reminder.Sent]
 	isGone func(audience string) bool
 }
 
-func newLedgers(mnt *mount.Mount, isGone func(string) bool) *ledgers {
+func newLedgers(mnt *mount.Mount, isGone func(string) bool) *Ledgers {
 	table := store.Table[map[string]reminder.Sent]{Storage: mnt.Storage, Prefix: LedgerPrefix}
 	load := func(ctx context.Context, name string) (*ledger, error) {
 		sent, err := table.Get(ctx, name, nil)
-		return &ledger{name: name, byAudience: sent}, store.UnlessMissing(err)
+		l := &ledger{name: name, byAudience: map[string]reminder.Sent{}}
+		maps.Copy(l.byAudience, sent)
+		return l, store.UnlessMissing(err)
 	}
-	return &ledgers{store.NewMirror(table.Names, load, func(*ledger) {}), mnt, table, isGone}
+	return &Ledgers{store.NewMirror(table.Names, load, func(*ledger) {}), mnt, table, isGone}
+}
+
+// Open loads a connection's ledger. Nothing is sent about it before that.
+func (s *Ledgers) Open(ctx context.Context, name string) error {
+	_, err := s.Get(ctx, name)
+	return err
+}
+
+// Flush repeats the saves that failed.
+func (s *Ledgers) Flush(ctx context.Context) {
+	for _, l := range s.Loaded() {
+		s.save(ctx, l)
+	}
 }
 
 // save stores l if it has changed, less the audiences that are gone.
-func (s *ledgers) save(ctx context.Context, l *ledger) {
+func (s *Ledgers) save(ctx context.Context, l *ledger) {
 	if !l.unsaved.Swap(false) {
 		return
 	}
@@ -78,7 +90,8 @@ func (s *ledgers) save(ctx context.Context, l *ledger) {
 	}
 }
 
-func (s *ledgers) delete(ctx context.Context, name string) error {
+// Delete removes a connection's ledger.
+func (s *Ledgers) Delete(ctx context.Context, name string) error {
 	return s.With(ctx, name, func() error {
 		s.Remove(name)
 		return s.table.Delete(ctx, name)

@@ -34,10 +34,10 @@ type Source struct {
 // Notifier holds a mount's webhooks, and a ledger for each connection.
 type Notifier struct {
 	Webhooks *store.Mirror[Webhook]
+	Ledgers  *Ledgers
 	mount    *mount.Mount
 	source   Source
 	configs  store.Table[Config]
-	ledgers  *ledgers
 	log      *audience
 }
 
@@ -45,7 +45,7 @@ type Notifier struct {
 func New(mnt *mount.Mount, source Source) *Notifier {
 	n := &Notifier{mount: mnt, source: source, configs: store.Table[Config]{Storage: mnt.Storage, Prefix: WebhookPrefix}}
 	n.Webhooks = store.NewMirror(n.configs.Names, n.loadWebhook, func(w *Webhook) { w.worker.Stop() })
-	n.ledgers = newLedgers(mnt, n.isGone)
+	n.Ledgers = newLedgers(mnt, n.isGone)
 	n.log = n.newAudience(logAudience, func(_ context.Context, name string, r reminder.Reminder) error {
 		source.Announce(name, r)
 		return nil
@@ -53,31 +53,10 @@ func New(mnt *mount.Mount, source Source) *Notifier {
 	return n
 }
 
-// Open loads a connection's ledger. Nothing is sent about it before that.
-func (n *Notifier) Open(ctx context.Context, name string) error {
-	_, err := n.ledgers.Get(ctx, name)
-	return err
-}
-
-// Invalidate has a connection's ledger read afresh by the next Open.
-func (n *Notifier) Invalidate(name string) { n.ledgers.Invalidate(name) }
-
-// Forget deletes a connection's ledger.
-func (n *Notifier) Forget(ctx context.Context, name string) error { return n.ledgers.delete(ctx, name) }
-
-// Flush repeats the saves that failed.
-func (n *Notifier) Flush(ctx context.Context) {
-	all, _ := n.ledgers.Loaded()
-	for _, l := range all {
-		n.ledgers.save(ctx, l)
-	}
-}
-
 // Remind starts delivery of what is pending for a connection. It does no I/O.
 func (n *Notifier) Remind(name string) {
 	n.log.enqueue(name)
-	webhooks, _ := n.Webhooks.Loaded()
-	for _, w := range webhooks {
+	for _, w := range n.Webhooks.Loaded() {
 		w.enqueue(name)
 	}
 }
@@ -90,6 +69,5 @@ func (n *Notifier) Close() {
 
 // isGone reports whether an audience is known to have been deleted.
 func (n *Notifier) isGone(id string) bool {
-	webhooks, complete := n.Webhooks.Loaded()
-	return complete && id != logAudience && !slices.ContainsFunc(webhooks, func(w *Webhook) bool { return w.id == id })
+	return n.Webhooks.Complete() && id != logAudience && !slices.ContainsFunc(n.Webhooks.Loaded(), func(w *Webhook) bool { return w.id == id })
 }

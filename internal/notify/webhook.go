@@ -27,7 +27,7 @@ type Webhook struct {
 type Deliveries struct {
 	LastAttempt, LastSuccess time.Time
 	LastError                string // of the last attempt
-	Delivered, Failed        uint64
+	Delivered, Failed        int64
 }
 
 type tally struct {
@@ -49,11 +49,10 @@ func (w *Webhook) Deliveries() Deliveries {
 }
 
 // Backlog counts the reminders that w has yet to get, of the connections in memory.
-func (w *Webhook) Backlog() (n int) {
-	all, _ := w.notifier.ledgers.Loaded()
-	for _, l := range all {
+func (w *Webhook) Backlog() (n int64) {
+	for _, l := range w.notifier.Ledgers.Loaded() {
 		pending, _ := w.pending(l.name)
-		n += len(pending)
+		n += int64(len(pending))
 	}
 	return n
 }

@@ -3,7 +3,9 @@
 package reminder
 
 import (
+	"cmp"
 	"fmt"
+	"strings"
 	"time"
 )
 
@@ -78,15 +80,8 @@ func (s Secret) RotateBy() time.Time {
 
 // State is ok, due_soon, overdue or expired.
 func (s Secret) State(now time.Time) string {
-	switch s.rotation(now).Stage {
-	case DueSoon:
-		return "due_soon"
-	case Overdue:
-		return "overdue"
-	case Expired:
-		return "expired"
-	}
-	return "ok"
+	_, state, _ := strings.Cut(string(s.rotation(now).Stage), "_")
+	return cmp.Or(state, "ok")
 }
 
 func (s Secret) rotation(now time.Time) Reminder {

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 )
 
 // Mirror keeps what is stored in memory, and loads each item when it is first
@@ -13,19 +14,19 @@ import (
 // name's lock. Finding a loaded item does not take the lock.
 type Mirror[T any] struct {
 	Locks
-	names func(context.Context) ([]string, error)
+	Names func(context.Context) ([]string, error) // those stored, sorted
 	load  func(ctx context.Context, name string) (*T, error)
 	stop  func(*T)
 
-	mu       sync.RWMutex
-	items    map[string]*T
-	complete bool // everything stored is in items
-	forgets  int
+	mu    sync.RWMutex
+	items map[string]*T
+	// epoch counts invalidations. completeAt is 1 + that of the last whole load.
+	epoch, completeAt atomic.Int64
 }
 
 // NewMirror returns an empty Mirror. stop ends the work of an item that leaves it.
 func NewMirror[T any](names func(context.Context) ([]string, error), load func(context.Context, string) (*T, error), stop func(*T)) *Mirror[T] {
-	return &Mirror[T]{names: names, load: load, stop: stop, items: map[string]*T{}}
+	return &Mirror[T]{Names: names, load: load, stop: stop, items: map[string]*T{}}
 }
 
 // Peek returns an item if it is loaded, or else nil.
@@ -77,48 +78,42 @@ func (m *Mirror[T]) Remove(name string) {
 func (m *Mirror[T]) Invalidate(name string) {
 	_ = m.With(context.Background(), name, func() error {
 		m.Remove(name)
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		m.complete, m.forgets = false, m.forgets+1
+		m.epoch.Add(1)
 		return nil
 	})
 }
 
-// Loaded returns the items in memory, and whether those are all that is stored.
-func (m *Mirror[T]) Loaded() (items []*T, complete bool) {
+// Loaded returns the items in memory.
+func (m *Mirror[T]) Loaded() []*T {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	return slices.Collect(maps.Values(m.items)), m.complete
+	return slices.Collect(maps.Values(m.items))
 }
+
+// Complete reports whether all that is stored is in memory.
+func (m *Mirror[T]) Complete() bool { return m.completeAt.Load() == m.epoch.Load()+1 }
 
 // All returns every item that can be read, and an error if any cannot. After
 // one call without error it does no I/O.
-func (m *Mirror[T]) All(ctx context.Context) (items []*T, err error) {
-	m.mu.RLock()
-	complete, forgets := m.complete, m.forgets
-	m.mu.RUnlock()
-	if !complete {
-		var names []string
-		names, err = m.names(ctx)
-		for _, name := range names {
-			_, getErr := m.Get(ctx, name)
-			err = cmp.Or(UnlessMissing(getErr), err)
-		}
-		m.mu.Lock()
-		m.complete = err == nil && m.forgets == forgets
-		m.mu.Unlock()
+func (m *Mirror[T]) All(ctx context.Context) ([]*T, error) {
+	if m.Complete() {
+		return m.Loaded(), nil
 	}
-	items, _ = m.Loaded()
-	return items, err
+	epoch := m.epoch.Load()
+	names, err := m.Names(ctx)
+	for _, name := range names {
+		_, getErr := m.Get(ctx, name)
+		err = cmp.Or(UnlessMissing(getErr), err)
+	}
+	if err == nil {
+		m.completeAt.Store(epoch + 1)
+	}
+	return m.Loaded(), err
 }
-
-// Names returns the stored names, sorted.
-func (m *Mirror[T]) Names(ctx context.Context) ([]string, error) { return m.names(ctx) }
 
 // Close stops every item.
 func (m *Mirror[T]) Close() {
-	items, _ := m.Loaded()
-	for _, item := range items {
+	for _, item := range m.Loaded() {
 		m.stop(item)
 	}
 }

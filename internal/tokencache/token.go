@@ -21,8 +21,11 @@ type Token struct {
 }
 
 // ID is a short one-way fingerprint of the token: the first 16 hex digits of
-// its SHA-256.
+// its SHA-256. The zero Token has none.
 func (t Token) ID() string {
+	if t.Value == "" {
+		return ""
+	}
 	sum := sha256.Sum256([]byte(t.Value))
 	return hex.EncodeToString(sum[:8])
 }

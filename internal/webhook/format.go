@@ -2,7 +2,7 @@ package webhook
 
 import (
 	"encoding/json"
-	"slices"
+	"fmt"
 	"strings"
 	"time"
 )
@@ -35,72 +35,37 @@ type Data struct {
 	Command    string    `json:"command,omitempty"`
 }
 
+// The chat bodies. Each %s takes JSON. Teams gets TextRun because TextBlock
+// would read the text as Markdown.
+const (
+	slackBody  = `{"text":%s,"mrkdwn":false,"blocks":[%s]}`
+	slackBlock = `{"type":"section","text":{"type":"plain_text","text":%s}}`
+	teamsBlock = `{"type":"RichTextBlock","inlines":[{"type":"TextRun","text":%s}]}`
+	teamsBody  = `{"type":"message","attachments":[{"contentType":"application/vnd.microsoft.card.adaptive","contentUrl":null,` +
+		`"content":{"$schema":"http://adaptivecards.io/schemas/adaptive-card.json","type":"AdaptiveCard","version":"1.2","body":[%s]}}]}`
+)
+
+// slackEscape disarms the characters with which Slack marks links and mentions.
+var slackEscape = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace
+
 func (m Message) encode(f Format) ([]byte, error) {
-	paragraphs := slices.DeleteFunc([]string{m.Data.Summary, m.Data.Action, m.Data.Command}, func(p string) bool { return p == "" })
+	var slack, teams []string
+	for _, p := range []string{m.Data.Summary, m.Data.Action, m.Data.Command} {
+		if p != "" {
+			slack = append(slack, fmt.Sprintf(slackBlock, quote(slackEscape(p))))
+			teams = append(teams, fmt.Sprintf(teamsBlock, quote(p)))
+		}
+	}
 	switch f {
 	case Slack:
-		return json.Marshal(slackBody(paragraphs))
+		return fmt.Appendf(nil, slackBody, quote(slackEscape(m.Data.Summary)), strings.Join(slack, ",")), nil
 	case Teams:
-		return json.Marshal(teamsBody(paragraphs))
+		return fmt.Appendf(nil, teamsBody, strings.Join(teams, ",")), nil
 	}
 	return json.Marshal(m)
 }
 
-type textNode struct {
-	Type string `json:"type"`
-	Text string `json:"text"`
-}
-
-type slackMessage struct {
-	Text     string       `json:"text"` // shown in notifications
-	Markdown bool         `json:"mrkdwn"`
-	Blocks   []slackBlock `json:"blocks"`
-}
-
-type slackBlock struct {
-	Type string   `json:"type"`
-	Text textNode `json:"text"`
-}
-
-// slackEscaper disarms the characters with which Slack marks links and mentions.
-var slackEscaper = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;")
-
-func slackBody(paragraphs []string) slackMessage {
-	m := slackMessage{Text: slackEscaper.Replace(paragraphs[0])}
-	for _, p := range paragraphs {
-		m.Blocks = append(m.Blocks, slackBlock{"section", textNode{"plain_text", slackEscaper.Replace(p)}})
-	}
-	return m
-}
-
-type teamsMessage struct {
-	Type        string            `json:"type"`
-	Attachments []teamsAttachment `json:"attachments"`
-}
-
-type teamsAttachment struct {
-	ContentType string       `json:"contentType"`
-	ContentURL  *string      `json:"contentUrl"` // null
-	Content     adaptiveCard `json:"content"`
-}
-
-type adaptiveCard struct {
-	Schema  string     `json:"$schema"`
-	Type    string     `json:"type"`
-	Version string     `json:"version"`
-	Body    []richText `json:"body"`
-}
-
-type richText struct {
-	Type    string     `json:"type"`
-	Inlines []textNode `json:"inlines"`
-}
-
-// teamsBody uses TextRun because TextBlock would read the text as Markdown.
-func teamsBody(paragraphs []string) teamsMessage {
-	card := adaptiveCard{Schema: "http://adaptivecards.io/schemas/adaptive-card.json", Type: "AdaptiveCard", Version: "1.2"}
-	for _, p := range paragraphs {
-		card.Body = append(card.Body, richText{"RichTextBlock", []textNode{{"TextRun", p}}})
-	}
-	return teamsMessage{"message", []teamsAttachment{{ContentType: "application/vnd.microsoft.card.adaptive", Content: card}}}
+func quote(s string) []byte {
+	quoted, _ := json.Marshal(s) // No string fails.
+	return quoted
 }
