@@ -20,7 +20,7 @@ import (
 // token as expired.
 const maxLatency = 3 * time.Second
 
-// model is what promises 1 to 4 let a client of one connection rely on.
+// model is what promises 1 to 4 and 6 let a client of one connection rely on.
 type model struct {
 	*rig
 	secret   string          // in use; empty if there is no connection
@@ -33,6 +33,8 @@ type model struct {
 	// tokens look older than they are.
 	ahead   time.Duration
 	unsaved bool // a save may have failed since the last restart
+
+	announced map[string]bool // each reminder that arrived: its type and deadline
 
 	mu sync.Mutex // for what readers and the simulator touch
 }
@@ -47,14 +49,16 @@ func TestModel(t *testing.T) {
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		rapid.SyncTest(t, func(t *rapid.T) {
-			m := &model{rig: newRig(t), seen: map[string]bool{}}
+			m := &model{rig: newRig(t), seen: map[string]bool{}, announced: map[string]bool{}}
 			defer m.stop()
 			m.addSecret("post")
 			m.configure("a", data{"token_ttl": 60})
 			m.secret, m.tokenTTL = testSecret, 60
+			m.write("webhooks/w", data{"url": hookURL})
 			t.Repeat(map[string]func(*rapid.T){
 				"": m.invariants, "read": m.reads, "read again": m.reads, "refresh": m.refresh, "write": m.writeUnderReads, "delete": m.remove,
 				"wait": m.wait, "jump": m.clockJump, "upstream": m.upstream, "storage": m.storageFault, "restart": m.restarts,
+				"receiver": m.receiverFault, "settle": m.settle,
 			})
 		})
 	})
@@ -73,7 +77,7 @@ func (m *model) invariants(t *rapid.T) {
 }
 
 // serve makes one request for a token and holds the answer to the promises.
-func (m *model) serve(op logical.Operation, path string, body data) (token string) {
+func (m *model) serve(op logical.Operation, path string, body data) {
 	m.mu.Lock()
 	live := m.held != "" && time.Until(m.sim.Expiry(m.held)) >= 2*time.Second+m.ahead+maxLatency
 	m.mu.Unlock()
@@ -87,9 +91,9 @@ func (m *model) serve(op logical.Operation, path string, body data) (token strin
 		if got.status != 429 && got.status != 502 && (got.status != 400 || m.secret != "") {
 			m.Errorf("status %d: %s", got.status, got.message)
 		}
-		return ""
+		return
 	}
-	token = got.text("access_token")
+	token := got.text("access_token")
 	left := time.Until(m.sim.Expiry(token))
 	if left < 2*time.Second || got.lease.TTL < time.Second || got.lease.TTL >= left || got.data["expires_in"].(float64) > left.Seconds() {
 		m.Errorf("promise 1: %s left, lease %s, expires_in %v", left, got.lease.TTL, got.data["expires_in"])
@@ -100,19 +104,21 @@ func (m *model) serve(op logical.Operation, path string, body data) (token strin
 		m.Errorf("promise 4: served a token of credentials that are gone")
 	}
 	m.held, m.seen[token] = token, false
-	return token
 }
 
 func (m *model) reads(t *rapid.T) {
-	tokens := make([]string, rapid.IntRange(1, 5).Draw(t, "readers"))
+	readers := rapid.IntRange(1, 5).Draw(t, "readers")
 	before := m.sim.Requests()
 	var wg sync.WaitGroup
-	for i := range tokens {
-		wg.Go(func() { tokens[i] = m.serve(logical.ReadOperation, "creds/a", nil) })
+	if rapid.Bool().Draw(t, "one gives up") {
+		wg.Go(func() { m.doWithin(100*time.Millisecond, logical.ReadOperation, "creds/a", nil) })
+	}
+	for range readers {
+		wg.Go(func() { m.serve(logical.ReadOperation, "creds/a", nil) })
 	}
 	wg.Wait()
-	if n := m.sim.Requests() - before; n > 1 && tokens[0] == "" {
-		t.Fatalf("promise 2: %d readers caused %d requests", len(tokens), n)
+	if n := m.sim.Requests() - before; n > 1 {
+		t.Fatalf("promise 2: %d readers caused %d requests", readers, n)
 	}
 }
 
@@ -136,7 +142,8 @@ func (m *model) writeUnderReads(t *rapid.T) {
 		old[token] = true
 	}
 	m.mu.Unlock()
-	got := m.do(update, "config/a", connectionData(data{"client_secret": secret, "token_ttl": ttl, "verify_connection": verify}))
+	patience := rapid.SampledFrom([]time.Duration{time.Hour, time.Hour, 100 * time.Millisecond}).Draw(t, "patience")
+	got := m.doWithin(patience, update, "config/a", connectionData(data{"client_secret": secret, "token_ttl": ttl, "verify_connection": verify, "secret_ttl": 100}))
 	synctest.Wait()
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -202,9 +209,31 @@ func (m *model) upstream(t *rapid.T) {
 }
 
 func (m *model) storageFault(t *rapid.T) {
-	prefix := rapid.SampledFrom([]string{"none", "none", "", configPrefix, tokenPrefix}).Draw(t, "failing")
-	m.store.failing.Store(&prefix)
-	m.unsaved = m.unsaved || prefix == "" || prefix == tokenPrefix
+	prefix := rapid.SampledFrom([]string{"none", "none", "", configPrefix, tokenPrefix, reminderPrefix}).Draw(t, "failing")
+	delay := rapid.SampledFrom([]time.Duration{0, 0, 200 * time.Millisecond}).Draw(t, "delay")
+	m.store.Failing.Store(&prefix)
+	m.store.Slow("", delay)
+	m.unsaved = m.unsaved || prefix == "" || prefix == tokenPrefix || delay > 0
+}
+
+func (m *model) receiverFault(t *rapid.T) {
+	m.hookFault.Store(new(rapid.SampledFrom([]http.Handler{avinodetest.Down(), avinodetest.Respond(400, ""), avinodetest.RateLimit(time.Minute)}).Draw(t, "fault")))
+}
+
+// settle gives a healthy receiver time to hear of an expiry.
+func (m *model) settle(t *rapid.T) {
+	m.hookFault.Store(nil)
+	status := m.do(logical.ReadOperation, "status/a", nil)
+	for range 4 {
+		time.Sleep(5 * time.Minute)
+		m.tick()
+	}
+	for _, message := range m.received.take() {
+		m.announced[message.Type+timestamp(message.Data.Deadline)] = true
+	}
+	if at := status.text("secret_expires_at"); m.secret != "" && at != "" && !m.announced["avinode.secret_expired"+at] {
+		t.Fatalf("promise 6: the expiry at %s is not among %v", at, m.announced)
+	}
 }
 
 func (m *model) restarts(*rapid.T) {

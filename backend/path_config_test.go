@@ -33,11 +33,11 @@ func TestAnUpdateChangesOnlyWhatItNames(t *testing.T) {
 	run(t, func(r *rig) {
 		first := data{"secret_ttl": "1000h", "lease": false, "min_ttl": 0, "ca_cert": certPEM}
 		r.configure("a", first)
-		token, before, writes := r.token("a"), r.read("config/a").data, r.store.writes.Load()
+		token, before, writes := r.token("a"), r.read("config/a").data, r.store.Writes.Load()
 		time.Sleep(time.Minute)
 
 		r.configure("a", first)
-		r.equal("writes for the same values", r.store.writes.Load(), writes)
+		r.equal("writes for the same values", r.store.Writes.Load(), writes)
 		r.ok(logical.PatchOperation, "config/a", data{"token_ttl": "1h"})
 		before["token_ttl"] = 3600
 		r.has(r.read("config/a"), before)
@@ -116,7 +116,7 @@ func TestAFailedWriteChangesNothing(t *testing.T) {
 		r.sim.SetFault(avinodetest.RateLimit(time.Minute))
 		r.refused(429, update, "config/a", rotation, "retry in 60s")
 		r.sim.SetFault(nil)
-		r.store.failing.Store(new(configPrefix))
+		r.store.Failing.Store(new(configPrefix))
 		r.refused(500, update, "config/a", rotation, "disk full")
 		r.refused(500, update, "config/a", data{"lease": false}, "disk full")
 		r.refused(500, logical.DeleteOperation, "config/a", nil, "disk full")
@@ -189,5 +189,30 @@ func TestListsPage(t *testing.T) {
 		r.has(r.ok(logical.ReadOperation, "status", data{"limit": 2}), data{"next_after": "a"})
 		r.has(r.ok(logical.ReadOperation, "status", data{"after": "a", "limit": 2}), data{"next_after": nil})
 		r.refused(400, logical.ListOperation, "config/", data{"limit": -1}, "limit")
+	})
+}
+
+func TestANewTokenLifeReachesTheCache(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.write("config/a", data{"min_ttl": "10m"})
+		r.equal("lease", r.read("creds/a").lease.TTL, 25*time.Minute)
+		r.write("config/a", data{"token_ttl": "1h"})
+		r.has(r.write("refresh/a", nil), data{"expires_in": 3600})
+	})
+}
+
+func TestAWriteOutlastsItsCaller(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.write("webhooks/w", data{"url": hookURL})
+		r.store.Slow("", 2*time.Second)
+		r.equal("status", r.doWithin(time.Second, update, "config/a", data{"lease": false}).status, 200)
+		r.equal("status", r.doWithin(time.Second, update, "webhooks/w", data{"format": "teams"}).status, 200)
+		for range 2 {
+			r.has(r.read("config/a"), data{"lease": false})
+			r.has(r.read("webhooks/w"), data{"format": "teams"})
+			r.restart()
+		}
 	})
 }

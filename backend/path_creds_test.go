@@ -18,7 +18,7 @@ func TestCreds(t *testing.T) {
 	run(t, func(r *rig) {
 		r.configure("a", data{"api_token": testAPIToken})
 		time.Sleep(100 * time.Second)
-		ops := r.store.ops.Load()
+		ops := r.store.Ops.Load()
 		got := r.read("creds/a")
 		r.has(got, data{
 			"token_type": "Bearer", "expires_in": 1700, "expires_at": "2000-01-01T00:30:00Z", "base_url": testURL, "api_token": testAPIToken,
@@ -29,7 +29,7 @@ func TestCreds(t *testing.T) {
 		_, err := r.b.HandleRequest(context.Background(), &logical.Request{Operation: logical.RevokeOperation, Path: "creds/a", Secret: got.lease, Data: got.data})
 		r.check(err)
 		r.has(r.write("creds/a", nil), got.data)
-		r.equal("storage operations", r.store.ops.Load(), ops)
+		r.equal("storage operations", r.store.Ops.Load(), ops)
 		r.refused(400, logical.ReadOperation, "creds/b", nil, `connection "b"`, "does not exist")
 	})
 }
@@ -110,11 +110,11 @@ func TestFailuresWarnWhileTheTokenLivesAndFailAfter(t *testing.T) {
 
 func TestATokenThatCannotBeSavedIsServedAndSavedLater(t *testing.T) {
 	run(t, func(r *rig) {
-		r.store.failing.Store(new(tokenPrefix))
+		r.store.Failing.Store(new(tokenPrefix))
 		r.configure("a", nil)
 		time.Sleep(time.Hour)
 		token := r.token("a")
-		r.store.failing.Store(nil)
+		r.store.Failing.Store(nil)
 		r.tick()
 		r.restart()
 		r.equal("token", r.token("a"), token)
@@ -127,7 +127,7 @@ func TestAStoredTokenServesOnlyItsOwnCredentials(t *testing.T) {
 		r.configure("a", nil)
 		old := r.token("a")
 		r.addSecret("post")
-		r.store.failing.Store(new(tokenPrefix))
+		r.store.Failing.Store(new(tokenPrefix))
 		r.write("rotate/a", data{"client_secret": otherSecret})
 		r.restart()
 		r.equal("the old token is back", r.token("a") == old, false)

@@ -1,8 +1,10 @@
 package backend
 
 import (
+	"fmt"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/hashicorp/vault/sdk/logical"
 
@@ -18,12 +20,15 @@ func everyMetric(r *rig) string {
 	r.token("a")
 	r.sim.SetFault(avinodetest.Respond(500, `{"error":"injected\"} 1"}`))
 	r.do(update, "refresh/a", nil)
+	synctest.Wait()
 	return r.read("metrics").message
 }
 
 func TestMetrics(t *testing.T) {
 	run(t, func(r *rig) {
 		text := everyMetric(r)
+		tries := int(r.read("webhooks/w").data["failed"].(float64))
+		r.equal("any failed tries", tries > 0, true)
 		r.contains(text,
 			`avinode_reads_total{connection="a"} 2`,
 			`avinode_cache_hits_total{connection="a"} 1`,
@@ -35,7 +40,7 @@ func TestMetrics(t *testing.T) {
 			`avinode_rotation_deadline_timestamp_seconds{connection="a"} 9.467712e+08`,
 			`avinode_reminder_due{connection="a",stage="rotation_due_soon"} 1`,
 			`avinode_webhook_pending{webhook="w"} 1`,
-			`avinode_webhook_failures_total{webhook="w"} `,
+			fmt.Sprintf(`avinode_webhook_failures_total{webhook="w"} %d`+"\n", tries),
 			"avinode_storage_readable 1")
 		r.equal("Avinode's text is there", strings.Contains(text, "injected"), false)
 

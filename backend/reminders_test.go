@@ -122,11 +122,11 @@ func TestRetriesShareAnIDAndALedgerIsSavedLater(t *testing.T) {
 		r.write("webhooks/w", data{"url": hookURL})
 		synctest.Wait()
 		r.hookFault.Store(nil)
-		r.store.failing.Store(new(reminderPrefix))
+		r.store.Failing.Store(new(reminderPrefix))
 		r.tick()
 		r.equal("ID", tried.take(), []string{r.received.take()[0].ID})
 		r.tick()
-		r.store.failing.Store(nil)
+		r.store.Failing.Store(nil)
 		r.tick()
 		r.restart()
 		r.tick()
@@ -143,10 +143,10 @@ func TestAStandbyForwardsAndStaysQuiet(t *testing.T) {
 		r.stop()
 		r.system.ReplicationStateVal = consts.ReplicationPerformanceStandby
 		r.start()
-		ops := r.store.ops.Load()
+		ops := r.store.Ops.Load()
 		r.tick()
 		r.refused(500, logical.ReadOperation, "creds/a", nil, logical.ErrReadOnly.Error())
-		r.equal("storage operations", r.store.ops.Load(), ops)
+		r.equal("storage operations", r.store.Ops.Load(), ops)
 
 		r.system.ReplicationStateVal = consts.ReplicationPerformanceSecondary
 		time.Sleep(time.Second)

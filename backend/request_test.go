@@ -26,11 +26,11 @@ func TestUntidyInputGivesTheCleanResult(t *testing.T) {
 	}
 	run(t, func(r *rig) {
 		r.write("config/a", clean)
-		writes := r.store.writes.Load()
+		writes := r.store.Writes.Load()
 		for _, variant := range variants {
 			r.write("config/a", variant)
 		}
-		r.equal("writes, which only a changed value causes", r.store.writes.Load(), writes)
+		r.equal("writes, which only a changed value causes", r.store.Writes.Load(), writes)
 	})
 }
 

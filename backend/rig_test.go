@@ -21,6 +21,7 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mounttest"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/webhook"
 )
@@ -56,7 +57,7 @@ type rig struct {
 	tester
 	b      *backend
 	sim    *avinodetest.Simulator
-	store  *disk
+	store  *mounttest.Disk
 	system *logical.StaticSystemView
 	jump   atomic.Int64 // added to the wall clock
 
@@ -77,7 +78,7 @@ func run(t *testing.T, test func(*rig)) {
 }
 
 func newRig(t tester) *rig {
-	r := &rig{tester: t, sim: avinodetest.New(testClient), store: &disk{}, system: logical.TestSystemView()}
+	r := &rig{tester: t, sim: avinodetest.New(testClient), store: &mounttest.Disk{}, system: logical.TestSystemView()}
 	r.start()
 	return r
 }
@@ -167,40 +168,6 @@ func types(messages []webhook.Message) string {
 	return strings.Join(names, " ")
 }
 
-// disk counts its use, and fails writes under a prefix on demand.
-type disk struct {
-	logical.InmemStorage
-	ops, writes atomic.Int64
-	failing     atomic.Pointer[string]
-}
-
-func (s *disk) Get(ctx context.Context, key string) (*logical.StorageEntry, error) {
-	s.ops.Add(1)
-	return s.InmemStorage.Get(ctx, key)
-}
-
-func (s *disk) List(ctx context.Context, prefix string) ([]string, error) {
-	s.ops.Add(1)
-	return s.InmemStorage.List(ctx, prefix)
-}
-
-func (s *disk) Put(ctx context.Context, e *logical.StorageEntry) error {
-	return s.write(e.Key, func() error { return s.InmemStorage.Put(ctx, e) })
-}
-
-func (s *disk) Delete(ctx context.Context, key string) error {
-	return s.write(key, func() error { return s.InmemStorage.Delete(ctx, key) })
-}
-
-func (s *disk) write(key string, do func() error) error {
-	s.ops.Add(1)
-	if prefix := s.failing.Load(); prefix != nil && strings.HasPrefix(key, *prefix) {
-		return errors.New("disk full")
-	}
-	s.writes.Add(1)
-	return do()
-}
-
 // contents is all that is stored.
 func (r *rig) contents() map[string]string {
 	keys, err := logical.CollectKeys(context.Background(), &r.store.InmemStorage)
@@ -234,7 +201,15 @@ func viaJSON(in data) (out data) {
 // do makes a request, and holds every response to its path's schema.
 func (r *rig) do(op logical.Operation, path string, body data) reply {
 	r.Helper()
-	resp, err := r.b.HandleRequest(context.Background(), &logical.Request{
+	return r.doWithin(time.Hour, op, path, body)
+}
+
+// doWithin is do for a caller that gives up after limit.
+func (r *rig) doWithin(limit time.Duration, op logical.Operation, path string, body data) reply {
+	r.Helper()
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
+	defer cancel()
+	resp, err := r.b.HandleRequest(ctx, &logical.Request{
 		Operation: op, Path: path, Data: viaJSON(body), MountPoint: "avinode/", Storage: r.store,
 	})
 	coded, isCoded := errors.AsType[logical.HTTPCodedError](err)

@@ -20,7 +20,7 @@ func (r *rig) populate(n int) {
 		r.put(fmt.Sprint(configPrefix, i), stored["config/seed"])
 		r.put(fmt.Sprint(tokenPrefix, i), stored["token/seed"])
 	}
-	r.store.ops.Store(0)
+	r.store.Ops.Store(0)
 	r.restart()
 }
 
@@ -47,14 +47,14 @@ func (r *rig) readAll(n int) (requests []*logical.Request, bytesEach float64) {
 func TestTenThousandConnections(t *testing.T) {
 	run(t, func(r *rig) {
 		r.populate(10000)
-		r.equal("storage operations to mount", r.store.ops.Load(), 0)
+		r.equal("storage operations to mount", r.store.Ops.Load(), 0)
 		if _, bytesEach := r.readAll(10000); bytesEach > 4<<10 {
 			r.Errorf("%.0f bytes a connection", bytesEach)
 		}
 		r.tick()
-		ops := r.store.ops.Load()
+		ops := r.store.Ops.Load()
 		r.tick()
-		r.equal("storage operations for a tick with nothing due", r.store.ops.Load()-ops, 0)
+		r.equal("storage operations for a tick with nothing due", r.store.Ops.Load()-ops, 0)
 		r.equal("requests", r.sim.Requests(), 1)
 	})
 }

@@ -25,7 +25,7 @@ func TestFormat1OpensWhole(t *testing.T) {
 			r.check(err)
 			r.put(strings.TrimSuffix(strings.TrimPrefix(filepath.ToSlash(file), "testdata/format1/"), ".json"), string(value))
 		}
-		writes := r.store.writes.Load()
+		writes := r.store.Writes.Load()
 		r.has(r.read("config/full"), data{
 			"environment": "production", "base_url": testURL, "ca_cert": "PEM", "client_id": "id", "auth_method": "client_secret_jwt",
 			"jwt_algorithm": "HS512", "jwt_audience": testURL + "/oauth/token", "token_ttl": 3600, "min_ttl": 120, "lease": false,
@@ -38,7 +38,7 @@ func TestFormat1OpensWhole(t *testing.T) {
 		r.has(r.read("status/full"), data{"last_success": "2027-03-02T11:50:00Z"})
 		r.has(r.read("webhooks/chat"), data{"format": "json", "ca_cert": "PEM", "signing_secret_set": true, "pending": 1})
 		r.refused(429, logical.ReadOperation, "creds/period", nil, "retry in 300s")
-		r.equal("writes on opening", r.store.writes.Load(), writes)
+		r.equal("writes on opening", r.store.Writes.Load(), writes)
 
 		r.tick()
 		r.equal("reminders not yet sent", types(r.received.take()), "credentials_rejected")

@@ -1,0 +1,131 @@
+package connection
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mounttest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
+)
+
+const secret, nextSecret = "Zq7w4X9kLm3pRv8", "Ub2Wd4Xf6Yh8Aj1Ck3"
+
+// rig is a Manager with Avinode and storage in memory.
+type rig struct {
+	*testing.T
+	*Manager
+	sim  *avinodetest.Simulator
+	disk *mounttest.Disk
+
+	mu    sync.Mutex
+	calls []string // of the hooks
+}
+
+func run(t *testing.T, test func(*rig)) {
+	synctest.Test(t, func(t *testing.T) {
+		r := &rig{T: t, disk: &mounttest.Disk{}, sim: avinodetest.New()}
+		for _, s := range []string{secret, nextSecret} {
+			r.sim.AddClient(avinodetest.Client{ID: "id", Secret: s, Method: "client_secret_post"})
+		}
+		r.Manager = NewManager(mounttest.New(t, r.disk, r.sim), "test/1", Hooks{
+			Open:    func(context.Context, string) error { return nil },
+			Delete:  func(context.Context, string) error { r.note("forget"); return nil },
+			Report:  func(e Event, _, _ string, _ ...string) { r.note(string(e)) },
+			Measure: func(string, time.Duration) {},
+		})
+		defer r.Close()
+		r.set("client_id=id", "client_secret="+secret, "auth_method=post", "base_url=sim.test")
+		test(r)
+	})
+}
+
+func (r *rig) note(call string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.calls = append(r.calls, call)
+}
+
+// set writes connection a, and returns the warnings.
+func (r *rig) set(pairs ...string) string {
+	r.Helper()
+	warnings, err := r.Write(r.Context(), "a", mounttest.Form(pairs...), true)
+	if err != nil {
+		r.Fatal(err)
+	}
+	return strings.Join(warnings, "\n")
+}
+
+func (r *rig) token() Grant {
+	r.Helper()
+	g, err := r.Token(r.Context(), "a", mounttest.Form())
+	if err != nil {
+		r.Fatal(err)
+	}
+	return g
+}
+
+func (r *rig) equal(what string, got, want any) {
+	r.Helper()
+	if fmt.Sprint(got) != fmt.Sprint(want) {
+		r.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+func TestOnlyNewCredentialsBringANewToken(t *testing.T) {
+	run(t, func(r *rig) {
+		first := r.token().Value
+		r.set("min_ttl=10m", "api_token=x")
+		r.equal("lease", r.token().TTL, 25*60)
+		r.Invalidate("a")
+		r.equal("token", r.token().Value, first)
+		r.set("client_secret=" + nextSecret)
+		r.equal("same token", r.token().Value == first, false)
+		_, err := r.Delete(r.Context(), "a")
+		r.equal("delete", err, nil)
+		r.equal("calls", r.calls, "[token-issue config-write config-write token-issue config-write rotate forget config-delete]")
+		_, err = r.Token(r.Context(), "a", mounttest.Form())
+		r.equal("read", err, store.ErrMissing)
+	})
+}
+
+func TestWritesToOneConnectionTakeTurns(t *testing.T) {
+	run(t, func(r *rig) {
+		r.sim.SetLatency(time.Second)
+		var wg sync.WaitGroup
+		wg.Go(func() { r.set("client_secret=" + nextSecret) })
+		synctest.Wait()
+		r.set("lease=false")
+		wg.Wait()
+		cfg := r.token().Config
+		r.equal("secret and lease", fmt.Sprint(cfg.ClientSecret, cfg.Lease), nextSecret+"false")
+	})
+}
+
+func TestDeleteWaitsForASaveUnderWay(t *testing.T) {
+	run(t, func(r *rig) {
+		time.Sleep(time.Hour)
+		r.disk.Failing.Store(new(TokenPrefix))
+		r.token()
+		r.disk.Failing.Store(nil)
+		r.disk.Slow(TokenPrefix, time.Second)
+		go r.Flush()
+		synctest.Wait()
+		_, err := r.Delete(r.Context(), "a")
+		time.Sleep(time.Minute)
+		r.equal("error and storage", fmt.Sprint(err, r.disk.Keys()), "<nil> []")
+	})
+}
+
+func TestADeleteSaysWhatItLeft(t *testing.T) {
+	run(t, func(r *rig) {
+		r.disk.Failing.Store(new(TokenPrefix))
+		warnings, err := r.Delete(r.Context(), "a")
+		r.equal("error, warnings and storage", fmt.Sprint(err, len(warnings), r.disk.Keys()), "<nil> 1 [token/a]")
+	})
+}

@@ -1,0 +1,32 @@
+package mount
+
+import (
+	"context"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestWakesDuringARunCauseOneMoreAndStopWaits(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var runs atomic.Int64
+		w := (&Mount{Ctx: t.Context()}).NewWorker(func(context.Context) {
+			time.Sleep(time.Second)
+			runs.Add(1)
+		})
+		for range 5 {
+			w.Wake()
+			synctest.Wait()
+		}
+		time.Sleep(time.Minute)
+		w.Wake()
+		synctest.Wait()
+		w.Stop()
+		stopped := runs.Load()
+		w.Wake()
+		if time.Sleep(time.Minute); stopped != 3 || runs.Load() != 3 {
+			t.Errorf("%d runs when stopped and %d later, want 3", stopped, runs.Load())
+		}
+	})
+}

@@ -1,0 +1,154 @@
+package notify
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mounttest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
+)
+
+// rig is a Notifier whose connections' secrets expire in a day. Its receivers
+// are one handler.
+type rig struct {
+	*testing.T
+	*Notifier
+	disk  *mounttest.Disk
+	facts reminder.Facts
+
+	mu       sync.Mutex
+	receiver http.Handler
+	tries    []string // the path of each request
+}
+
+func run(t *testing.T, test func(*rig)) {
+	synctest.Test(t, func(t *testing.T) {
+		now := time.Now()
+		r := &rig{T: t, disk: &mounttest.Disk{}, receiver: avinodetest.Respond(200, ""), facts: reminder.Facts{
+			LastUsed: now, Secret: reminder.Secret{ExpiresAt: now.Add(24 * time.Hour), RemindBefore: 48 * time.Hour},
+		}}
+		r.start()
+		defer func() { r.Close() }()
+		test(r)
+	})
+}
+
+func (r *rig) start() {
+	r.Notifier = New(mounttest.New(r.T, r.disk, r), Source{
+		Facts:    func(string) (reminder.Facts, bool) { return r.facts, true },
+		Active:   func() bool { return true },
+		Announce: func(string, reminder.Reminder) {},
+	})
+}
+
+func (r *rig) restart() {
+	r.Close()
+	r.start()
+}
+
+func (r *rig) RoundTrip(req *http.Request) (*http.Response, error) {
+	r.mu.Lock()
+	receiver := r.receiver
+	r.tries = append(r.tries, req.URL.Path)
+	r.mu.Unlock()
+	rec := httptest.NewRecorder()
+	receiver.ServeHTTP(rec, req)
+	return rec.Result(), req.Context().Err()
+}
+
+func (r *rig) answer(h http.Handler) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.receiver = h
+}
+
+// tried returns the requests since it was last called.
+func (r *rig) tried() (tries []string) {
+	synctest.Wait()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	tries, r.tries = r.tries, nil
+	return tries
+}
+
+func (r *rig) check(err error) {
+	r.Helper()
+	if err != nil {
+		r.Fatal(err)
+	}
+}
+
+func (r *rig) equal(what string, got, want any) {
+	r.Helper()
+	if fmt.Sprint(got) != fmt.Sprint(want) {
+		r.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+func (r *rig) write(pairs ...string) {
+	r.Helper()
+	r.check(r.WriteWebhook(r.Context(), "w", mounttest.Form(pairs...), true))
+}
+
+func (r *rig) remind(names ...string) {
+	for _, name := range names {
+		r.check(r.Ledgers.Open(r.Context(), name))
+		r.Remind(name)
+	}
+	synctest.Wait()
+}
+
+func (r *rig) loadWebhooks() {
+	_, err := r.Webhooks.All(r.Context())
+	r.check(err)
+}
+
+func TestAWebhookThatIsRewrittenOrDeletedSendsNoMore(t *testing.T) {
+	for _, end := range []func(*rig){
+		func(r *rig) { r.write("url=https://hook.test/new") },
+		func(r *rig) { r.check(r.DeleteWebhook(r.Context(), "w")) },
+	} {
+		run(t, func(r *rig) {
+			r.answer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { time.Sleep(time.Second) }))
+			r.write("url=https://hook.test/old")
+			r.remind("a", "b", "c")
+			end(r)
+			time.Sleep(time.Minute)
+			r.equal("requests", r.tried(), "[/old]")
+		})
+	}
+}
+
+func TestALedgerIsNotSavedAfterItsConnectionIsDeleted(t *testing.T) {
+	run(t, func(r *rig) {
+		r.answer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { time.Sleep(time.Second) }))
+		r.write("url=https://hook.test/w")
+		r.remind("delivering")
+		r.disk.Slow(LedgerPrefix, time.Second)
+		r.remind("saving")
+		r.check(r.Ledgers.Delete(r.Context(), "delivering"))
+		r.check(r.Ledgers.Delete(r.Context(), "saving"))
+		time.Sleep(time.Minute)
+		r.equal("storage", r.disk.Keys(), "[webhook/w]")
+	})
+}
+
+func TestALedgerKeepsTheWebhooksThatAreNotYetLoaded(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("url=https://hook.test/w")
+		r.remind("a")
+		r.restart()
+		r.facts.RejectedSince = time.Now()
+		r.remind("a") // Only the log hears it, and saves the ledger.
+		r.restart()
+		r.loadWebhooks()
+		r.remind("a")
+		r.equal("requests: the expiry once, and the rejection", r.tried(), "[/w /w]")
+	})
+}

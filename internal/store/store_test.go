@@ -1,0 +1,97 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mounttest"
+)
+
+type pair struct{ A, B int }
+
+func TestATableReadsOnlyWhatItUnderstands(t *testing.T) {
+	for stored, want := range map[string]string{
+		`{"version":1,"data":{"A":1,"Later":3}}`: "{1 9}",
+		`{"version":2,"data":{"A":1}}`:           "stored in format 2",
+		`{"version":1,"data":"hidden"}`:          "p/a is damaged",
+		`{"version":1,"da`:                       "p/a is damaged",
+		`{}`:                                     "p/a is damaged",
+	} {
+		table := Table[pair]{&mounttest.Disk{}, "p/"}
+		if _, err := table.Get(t.Context(), "a", pair{}); !errors.Is(err, ErrMissing) {
+			t.Errorf("with nothing stored: %v", err)
+		}
+		_ = table.Storage.Put(t.Context(), &logical.StorageEntry{Key: "p/a", Value: []byte(stored)})
+		if got := fmt.Sprint(table.Get(t.Context(), "a", pair{B: 9})); !strings.Contains(got, want) || strings.Contains(got, "hidden") {
+			t.Errorf("%s: got %s, want %s", stored, got, want)
+		}
+	}
+}
+
+// counting is a Mirror of a and b that takes a second to load each.
+func counting() (m *Mirror[string], loads, stops *atomic.Int64) {
+	loads, stops = new(atomic.Int64), new(atomic.Int64)
+	names := func(context.Context) ([]string, error) { return []string{"a", "b"}, nil }
+	return NewMirror(names, func(_ context.Context, name string) (*string, error) {
+		loads.Add(1)
+		time.Sleep(time.Second)
+		return &name, nil
+	}, func(*string) { stops.Add(1) }), loads, stops
+}
+
+func TestAMirrorLoadsEachItemOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, loads, stops := counting()
+		var wg sync.WaitGroup
+		for range 10 {
+			wg.Go(func() {
+				if all, err := m.All(t.Context()); len(all) != 2 || err != nil {
+					t.Errorf("got %v, %v", all, err)
+				}
+			})
+		}
+		wg.Wait()
+		if m.Close(); loads.Load() != 2 || stops.Load() != 2 || !m.Complete() {
+			t.Errorf("%d loads, %d stops, complete %v", loads.Load(), stops.Load(), m.Complete())
+		}
+	})
+}
+
+func TestAnInvalidationDuringAllIsNotLost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, loads, stops := counting()
+		_, _ = m.Get(t.Context(), "a")
+		time.AfterFunc(time.Millisecond, func() { m.Invalidate("a") })
+		_, _ = m.All(t.Context())
+		if all, _ := m.All(t.Context()); len(all) != 2 || loads.Load() != 3 || stops.Load() != 1 {
+			t.Errorf("%d items after %d loads and %d stops", len(all), loads.Load(), stops.Load())
+		}
+	})
+}
+
+func TestALockHoldsUpOnlyItsOwnNameAndNoLongerThanAsked(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var l Locks
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		free := func() error { return nil }
+		_ = l.With(ctx, "a", func() error {
+			if other, same := l.With(ctx, "b", free), l.With(ctx, "a", free); other != nil || !errors.Is(same, context.DeadlineExceeded) {
+				t.Errorf("got %v and %v", other, same)
+			}
+			return nil
+		})
+		if err := l.With(ctx, "a", free); err != nil {
+			t.Error(err)
+		}
+	})
+}
