@@ -1,0 +1,62 @@
+package e2e
+
+import (
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+)
+
+// releases are the commits whose storage every later plugin must open.
+var releases = []string{"f767754"}
+
+// buildRelease builds a past commit of the plugin as the file out.
+func (e *env) buildRelease(commit, out string) {
+	source := e.TempDir()
+	archive := filepath.Join(source, "source.tar")
+	if output, err := exec.Command("git", "-C", "..", "archive", "-o", archive, commit).CombinedOutput(); err != nil {
+		e.Fatalf("this test needs commit %s; in a shallow clone, run git fetch --unshallow: %s", commit, output)
+	}
+	e.output(exec.Command("tar", "-C", source, "-xf", archive))
+	e.output(exec.Command(filepath.Join(source, "scripts/build.sh"), "v0.0.0-g"+commit, out))
+}
+
+// It compiles, so it runs alone.
+func TestAnUpgradeFromEachReleaseKeepsEverything(t *testing.T) {
+	for _, commit := range releases {
+		e := bareVault(t, nil)
+		install := func(file string) {
+			e.output(e.vault.Command(t.Context(), "../scripts/register.sh", filepath.Join(pluginDir, file)))
+		}
+		e.buildRelease(commit, filepath.Join(pluginDir, commit))
+		install(commit)
+
+		r := newReceiver(e)
+		e.write("webhooks/w", r.webhook("/", "json"))
+		e.configure("a", data{"secret_ttl": "5d", "token_ttl": "1h", "min_ttl": "7m", "max_lease_ttl": "9m", "rotate_after": "50d", "remind_before": "6d"})
+		reminders := func() int { return strings.Count(r.received(), `"type":"avinode.rotation_due_soon"`) }
+		e.eventually(5*time.Second, "a reminder", func() bool { return reminders() == 1 })
+		config := e.read("config/a").Data
+
+		e.equal("tokens", e.underReads(func() { install(harness.PluginName) }), 1)
+		mount, err := e.vault.Sys().GetMount(e.mount)
+		e.check(err)
+		e.equal("running version", mount.RunningVersion, version)
+		upgraded := e.read("config/a").Data
+		for field, value := range config {
+			e.equal(field, upgraded[field], value)
+		}
+		e.equal("reminders to repeat", e.read("webhooks/w").Data["pending"], 0)
+		e.equal("token requests", e.sim.Requests(), 1)
+
+		// The receiver checks each signature, so the URL and the key are whole.
+		e.configure("b", data{"secret_ttl": "5d"})
+		e.eventually(5*time.Second, "a new reminder", func() bool { return strings.Contains(r.received(), `"connection":"b"`) })
+		e.equal("reminders", reminders(), 2)
+		e.equal("log lines", len(e.logged(`connection=a .*stage=rotation_due_soon`)), 1)
+		e.accepted(tokenOf(e.write("refresh/a", nil)))
+	}
+}
