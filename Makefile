@@ -53,7 +53,7 @@ lint: .tools/$(GOLANGCI) .tools/$(ACTIONLINT)
 
 fuzz:
 	go test -run='^$$' -fuzz=FuzzTokenResponse -fuzztime=$(FUZZ_TIME) ./internal/avinode
-	go test -run='^$$' -fuzz=FuzzRetryAfter -fuzztime=$(FUZZ_TIME) ./internal/avinode
+	go test -run='^$$' -fuzz=FuzzRetryAfter -fuzztime=$(FUZZ_TIME) ./internal/transport
 	go test -run='^$$' -fuzz=FuzzDate -fuzztime=$(FUZZ_TIME) ./internal/input
 
 bench:

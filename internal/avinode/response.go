@@ -3,7 +3,6 @@ package avinode
 import (
 	"bytes"
 	"encoding/json"
-	"fmt"
 	"math"
 	"net/http"
 	"slices"
@@ -127,35 +126,4 @@ func pingError(x *exchange) *Error {
 		return x.fail(BadResponse, "")
 	}
 	return x.fail(tokenErrorKind(x.status, ""), "")
-}
-
-// retryAfter returns the longest wait that h asks for, from a second to
-// maxWait, or zero if it asks for none.
-func retryAfter(h http.Header, now time.Time, maxWait time.Duration) time.Duration {
-	// A point in time is on the server's clock.
-	if date, err := http.ParseTime(h.Get("Date")); err == nil {
-		now = date
-	}
-	var longest time.Duration
-	for _, value := range slices.Concat(h.Values("Retry-After"), h.Values("X-Rate-Limit-Reset")) {
-		if seconds, err := waitSeconds(strings.TrimSpace(value), now); err == nil {
-			seconds = max(1, min(math.Ceil(seconds), maxWait.Seconds()))
-			longest = max(longest, time.Duration(seconds)*time.Second)
-		}
-	}
-	return longest
-}
-
-func waitSeconds(value string, now time.Time) (float64, error) {
-	if date, err := http.ParseTime(value); err == nil {
-		return date.Sub(now).Seconds(), nil
-	}
-	n, err := strconv.ParseFloat(value, 64)
-	switch {
-	case err != nil || math.IsNaN(n) || n < 0:
-		return 0, fmt.Errorf("%q is not a wait", value)
-	case n > 1e9: // Gateways often send a Unix time.
-		return n - float64(now.Unix()), nil
-	}
-	return n, nil
 }

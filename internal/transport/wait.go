@@ -1,0 +1,42 @@
+package transport
+
+import (
+	"fmt"
+	"math"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// RetryAfter returns the longest wait that h asks for, from a second to
+// limit, or zero if it asks for none.
+func RetryAfter(h http.Header, now time.Time, limit time.Duration) time.Duration {
+	// A point in time is on the server's clock.
+	if date, err := http.ParseTime(h.Get("Date")); err == nil {
+		now = date
+	}
+	var longest time.Duration
+	for _, value := range slices.Concat(h.Values("Retry-After"), h.Values("X-Rate-Limit-Reset")) {
+		if seconds, err := waitSeconds(strings.TrimSpace(value), now); err == nil {
+			seconds = max(1, min(math.Ceil(seconds), limit.Seconds()))
+			longest = max(longest, time.Duration(seconds)*time.Second)
+		}
+	}
+	return longest
+}
+
+func waitSeconds(value string, now time.Time) (float64, error) {
+	if date, err := http.ParseTime(value); err == nil {
+		return date.Sub(now).Seconds(), nil
+	}
+	n, err := strconv.ParseFloat(value, 64)
+	switch {
+	case err != nil || math.IsNaN(n) || n < 0:
+		return 0, fmt.Errorf("%q is not a wait", value)
+	case n > 1e9: // Gateways often send a Unix time.
+		return n - float64(now.Unix()), nil
+	}
+	return n, nil
+}
