@@ -100,12 +100,12 @@ func (b *backend) facts(name string) (reminder.Facts, bool) {
 	return reminder.Facts{}, false
 }
 
-// tick repeats the saves that failed and sends the reminders that are due. The
+// tick sends the reminders that are due, then repeats the saves that failed. The
 // first one reads every connection; later ones work from memory.
 func (b *backend) tick(ctx context.Context) {
 	b.transports.Prune()
-	b.connections.Flush()
-	b.notifier.Ledgers.Flush(ctx)
+	defer b.connections.Flush()
+	defer b.notifier.Flush(ctx)
 	if !b.WriteSafeReplicationState() {
 		return
 	}

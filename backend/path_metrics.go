@@ -65,6 +65,7 @@ func (b *backend) collect(ctx context.Context, s *scrape) {
 		delivered    = s.family("webhook_deliveries_total", "Messages delivered.", "webhook")
 		failed       = s.family("webhook_failures_total", "Tries to deliver that failed.", "webhook")
 		pending      = s.family("webhook_pending", "Reminders that are due and not yet delivered.", "webhook")
+		stopped      = s.family("webhook_stopped", "1 if a 410 has stopped the webhook.", "webhook")
 	)
 	conns, connErr := b.connections.All(ctx)
 	hooks, hookErr := b.notifier.Webhooks.All(ctx)
@@ -85,9 +86,10 @@ func (b *backend) collect(ctx context.Context, s *scrape) {
 		deadline.at(facts.RotateBy(), conn.Name)
 	}
 	for _, h := range hooks {
-		d := h.Deliveries()
+		d := h.State()
 		delivered(d.Delivered, h.Name)
 		failed(d.Failed, h.Name)
+		stopped(oneIf(!d.StoppedAt.IsZero()), h.Name)
 		pending(h.Backlog(), h.Name)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"slices"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
@@ -60,9 +61,10 @@ func (b *backend) pathStatusAll() *framework.Path {
 		Fields:       pageFields(),
 		Operations: operations{
 			logical.ReadOperation: onActive("read", "Read every connection's status.", b.readStatusAll, fields{
-				"connections":     field(framework.TypeMap, "state, rotation_state and rotate_by, by name."),
-				"needs_attention": field(framework.TypeStringSlice, "The connections that are degraded or failing, or have a reminder due."),
-				"next_after":      textField("The after value for the next page, if there is one."),
+				"connections":      field(framework.TypeMap, "state, rotation_state and rotate_by, by name."),
+				"needs_attention":  field(framework.TypeStringSlice, "The connections that are degraded or failing, or have a reminder due."),
+				"stopped_webhooks": field(framework.TypeStringSlice, "The webhooks that a 410 has stopped."),
+				"next_after":       textField("The after value for the next page, if there is one."),
 			}),
 		},
 		HelpSynopsis:    "See which connections need attention.",
@@ -103,7 +105,7 @@ func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Respon
 func (b *backend) readStatusAll(ctx context.Context, req *request) (*logical.Response, error) {
 	entries, more, err := page(ctx, b.connections.Mirror, req.form)
 	summaries, needy := map[string]any{}, []string{}
-	var warnings []string
+	stopped, warnings := b.stoppedWebhooks(ctx)
 	for _, e := range entries {
 		summary, problems := b.overview(e)
 		if summaries[e.name] = summary; len(problems) > 0 {
@@ -113,11 +115,26 @@ func (b *backend) readStatusAll(ctx context.Context, req *request) (*logical.Res
 	if extra := len(warnings) - maxStatusWarnings; extra > 0 {
 		warnings = append(warnings[:maxStatusWarnings], fmt.Sprintf("And %d more: see status/<name> for each of needs_attention.", extra))
 	}
-	data := map[string]any{"connections": summaries, "needs_attention": needy}
+	data := map[string]any{"connections": summaries, "needs_attention": needy, "stopped_webhooks": stopped}
 	if more {
 		data["next_after"] = entries[len(entries)-1].name
 	}
 	return &logical.Response{Data: data, Warnings: warnings}, err
+}
+
+func (b *backend) stoppedWebhooks(ctx context.Context) (names, warnings []string) {
+	hooks, err := b.notifier.Webhooks.All(ctx)
+	if names = []string{}; err != nil {
+		warnings = []string{"A webhook gets no reminders: " + err.Error() + "."}
+	}
+	for _, h := range hooks {
+		if at := h.State().StoppedAt; !at.IsZero() {
+			names = append(names, h.Name)
+			warnings = append(warnings, fmt.Sprintf("Webhook %q gets no reminders: its receiver answered 410 Gone at %s. Write or test it to start it again.", h.Name, timestamp(at)))
+		}
+	}
+	slices.Sort(names)
+	return names, warnings
 }
 
 // overview summarises a connection, even one that cannot be read.

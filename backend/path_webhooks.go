@@ -12,7 +12,8 @@ import (
 
 const webhookHelp = `
 A webhook receives the reminders of every connection on this mount. Each is
-sent once, and tried every minute until the receiver answers 2xx.
+sent once, and tried again until the receiver answers 2xx. A 410 stops the
+webhook until it is written or tested again.
 
 A write changes only the fields it names. url and signing_secret cannot be read
 back. A read shows how delivery has gone since the plugin started.
@@ -38,6 +39,7 @@ func (b *backend) pathWebhook() *framework.Path {
 			"pending":            field(framework.TypeInt, "Reminders that are due and not yet delivered."),
 			"delivered":          field(framework.TypeInt64, "Messages delivered."),
 			"failed":             field(framework.TypeInt64, "Tries that failed."),
+			"stopped_at":         textField("When a 410 stopped the webhook, if one has."),
 			"last_attempt":       textField("When a message was last sent."),
 			"last_success":       textField("When a message was last delivered."),
 			"last_error":         textField("Why the last try failed, if it did."),
@@ -49,7 +51,7 @@ func (b *backend) pathWebhook() *framework.Path {
 
 func (b *backend) pathWebhookList() *framework.Path {
 	return listPath("webhooks", "webhooks", b.notifier.Webhooks, func(h *notify.Webhook) map[string]any {
-		return map[string]any{"format": h.Config.Format, "last_error": h.Deliveries().LastError}
+		return map[string]any{"format": h.Config.Format, "last_error": h.State().LastError}
 	})
 }
 
@@ -64,7 +66,7 @@ func (b *backend) pathWebhookTest() *framework.Path {
 			}),
 		},
 		HelpSynopsis:    "Send a test message to a webhook.",
-		HelpDescription: "Sends one message now, formatted and signed as a reminder would be. Answers 502 with the cause if it is not delivered.",
+		HelpDescription: "Sends one message now, formatted and signed as a reminder would be, unless the receiver has asked for a wait. Answers 502 with the cause if it is not delivered.",
 	}
 }
 
@@ -74,7 +76,7 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 		return nil, err
 	}
 	_, err = b.connections.All(ctx)
-	state := h.Deliveries()
+	state := h.State()
 	resp := &logical.Response{Data: map[string]any{
 		"format":             h.Config.Format,
 		"ca_cert":            h.Config.CACert,
@@ -82,6 +84,7 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 		"pending":            h.Backlog(),
 		"delivered":          state.Delivered,
 		"failed":             state.Failed,
+		"stopped_at":         timestamp(state.StoppedAt),
 		"last_attempt":       timestamp(state.LastAttempt),
 		"last_success":       timestamp(state.LastSuccess),
 		"last_error":         state.LastError,
@@ -110,6 +113,7 @@ func (b *backend) testWebhook(ctx context.Context, req *request) (*logical.Respo
 		return nil, err
 	}
 	id, err := h.Test(ctx)
+	b.tickWorker.Wake()
 	if err != nil {
 		return nil, undelivered{err}
 	}

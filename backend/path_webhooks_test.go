@@ -2,6 +2,8 @@ package backend
 
 import (
 	"context"
+	"fmt"
+	"strings"
 	"testing"
 	"testing/synctest"
 
@@ -63,5 +65,42 @@ func TestOnlyANewReceiverHearsAReminderAgain(t *testing.T) {
 		sent, err := store.Table[data]{Storage: r.store, Prefix: reminderPrefix}.Get(context.Background(), "a", nil)
 		r.check(err)
 		r.equal("audiences on record: the log and the last receiver", len(sent), 2)
+	})
+}
+
+func TestATestNamesTheCause(t *testing.T) {
+	for status, cause := range map[int]string{
+		400: "refuses the message", 403: "denies access", 404: "does not know the address", 410: "gone for good",
+		429: "rate limiting; wait; retry in 7s", 503: "in trouble",
+	} {
+		run(t, func(r *rig) {
+			r.write("webhooks/w", data{"url": hookURL})
+			r.hookFault.Store(new(avinodetest.Respond(status, "", "X-Rate-Limit-Reset", "7")))
+			got := r.do(update, "webhooks/w/test", nil)
+			r.equal("status", got.status, 502)
+			r.contains(got.message, cause)
+			r.equal("names a wait", strings.Contains(got.message, "retry in"), status == 429)
+		})
+	}
+}
+
+func TestAStoppedWebhookShows(t *testing.T) {
+	run(t, func(r *rig) {
+		r.hookFault.Store(new(avinodetest.Respond(410, "")))
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "3d"})
+		r.tick()
+		r.restart()
+		r.has(r.read("status"), data{"stopped_webhooks": []string{"w"}})
+		r.has(r.read("webhooks/w"), data{"stopped_at": "2000-01-01T00:00:00Z", "pending": 1})
+		r.contains(r.read("status").warnings, `Webhook "w" gets no reminders`)
+		r.contains(r.read("metrics").message, `avinode_webhook_stopped{webhook="w"} 1`)
+		r.contains(fmt.Sprint(r.log.take()), "webhook stopped")
+
+		r.hookFault.Store(nil)
+		r.write("webhooks/w/test", nil)
+		synctest.Wait()
+		r.equal("received", types(r.received.take()), "test rotation_due_soon")
+		r.has(r.read("status"), data{"stopped_webhooks": []string{}})
 	})
 }

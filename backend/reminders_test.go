@@ -123,6 +123,7 @@ func TestRetriesShareAnIDAndALedgerIsSavedLater(t *testing.T) {
 		synctest.Wait()
 		r.hookFault.Store(nil)
 		r.store.Failing.Store(new(reminderPrefix))
+		time.Sleep(time.Second)
 		r.tick()
 		r.equal("ID", tried.take(), []string{r.received.take()[0].ID})
 		r.tick()

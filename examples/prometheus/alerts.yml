@@ -34,6 +34,12 @@ groups:
         annotations:
           summary: "Reminders are not reaching {{ $labels.webhook }}; see avinode/webhooks/{{ $labels.webhook }}"
 
+      - alert: AvinodeWebhookStopped
+        expr: avinode_webhook_stopped == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "The receiver of {{ $labels.webhook }} is gone; write a new url to avinode/webhooks/{{ $labels.webhook }}"
+
       - alert: AvinodeUnwatched
         expr: up{job="vault-avinode"} == 0 or avinode_storage_readable == 0
         for: 5m

@@ -12,6 +12,8 @@ tests:
       - { series: 'avinode_reminder_due{connection="a",stage="rotation_due_soon"}', values: 1x20 }
       - { series: 'avinode_webhook_pending{webhook="down"}', values: 1x20 }
       - { series: 'avinode_webhook_pending{webhook="fine"}', values: 1 0x20 }
+      - { series: 'avinode_webhook_stopped{webhook="gone"}', values: 1x20 }
+      - { series: 'avinode_webhook_stopped{webhook="fine"}', values: 0x20 }
       - { series: avinode_storage_readable, values: 0x20 }
     promql_expr_test:
       - expr: count by (alertname, connection, webhook) (ALERTS{alertstate="firing"})
@@ -22,4 +24,5 @@ tests:
           - { labels: '{alertname="AvinodeSecretExpiring",connection="a"}', value: 1 }
           - { labels: '{alertname="AvinodeReminder",connection="a"}', value: 1 }
           - { labels: '{alertname="AvinodeWebhookStuck",webhook="down"}', value: 1 }
+          - { labels: '{alertname="AvinodeWebhookStopped",webhook="gone"}', value: 1 }
           - { labels: '{alertname="AvinodeUnwatched"}', value: 1 }

@@ -112,7 +112,7 @@ func (x *exchange) fail(kind Kind, detail string) *Error {
 		e.Response = "[withheld: it may hold a token]"
 	}
 	if kind == RateLimited {
-		e.RetryAfter = transport.RetryAfter(x.reply, time.Now(), x.maxWait)
+		e.RetryAfter = transport.RetryAfter(x.status, x.reply, time.Now(), x.maxWait)
 	}
 	return e
 }

@@ -4,6 +4,10 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"reflect"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
@@ -11,7 +15,13 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/webhook"
 )
 
-// Config is a webhook as it is stored.
+// entry is a webhook as it is stored.
+type entry struct {
+	Config
+	Hold
+}
+
+// Config is a webhook's settings.
 type Config struct {
 	// ID changes with the URL, so that a new receiver hears what is due.
 	ID            string         `json:"id"`
@@ -40,43 +50,69 @@ func (c Config) applyForm(f *input.Form) (Config, error) {
 }
 
 func (n *Notifier) loadWebhook(ctx context.Context, name string) (*Webhook, error) {
-	cfg, err := n.configs.Get(ctx, name, Config{})
+	e, err := n.entries.Get(ctx, name, entry{})
 	if err != nil {
 		return nil, err
 	}
-	return n.newWebhook(name, cfg, &tally{}), nil
+	return n.newWebhook(name, e, newPacer(e.Hold)), nil
 }
 
-// WriteWebhook applies f to the named webhook. It returns store.ErrMissing for
-// a new one unless mayCreate is set.
+// WriteWebhook applies f to the named webhook, and ends a stop. It returns
+// store.ErrMissing for a new one unless mayCreate is set.
 func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form, mayCreate bool) error {
 	return n.Webhooks.With(ctx, name, func() error {
-		old, counts := Config{Format: webhook.JSON}, &tally{}
+		old, p := Config{Format: webhook.JSON}, newPacer(Hold{})
 		w, err := n.Webhooks.Load(ctx, name)
 		if err == nil {
-			old, counts = w.Config, w.tally
+			old, p = w.Config, w.pacer
 		} else if !mayCreate || !errors.Is(err, store.ErrMissing) {
 			return err
 		}
 		cfg, err := old.applyForm(f)
-		if err != nil || cfg == old {
+		if err != nil || reflect.DeepEqual(cfg, old) && p.state().StoppedAt.IsZero() {
 			return err
 		}
-		if err := n.configs.Put(context.WithoutCancel(ctx), name, cfg); err != nil {
+		e := entry{Config: cfg}
+		if cfg.URL == old.URL {
+			e.LimitedUntil = p.state().LimitedUntil
+		}
+		if err := n.entries.Put(context.WithoutCancel(ctx), name, e); err != nil {
 			return err
 		}
 		if w != nil {
 			w.worker.Stop()
 		}
-		n.Webhooks.Set(name, n.newWebhook(name, cfg, counts))
+		p.resume(e.Hold)
+		n.Webhooks.Set(name, n.newWebhook(name, e, p))
 		return nil
 	})
+}
+
+// saveHold stores w's Hold if it has changed. A wait of under a minute is not
+// worth a write.
+func (w *Webhook) saveHold(ctx context.Context) {
+	n := w.notifier
+	err := n.Webhooks.With(ctx, w.Name, func() error {
+		h := w.State().Hold
+		if h.StoppedAt.Equal(w.saved.StoppedAt) && (h.LimitedUntil.Equal(w.saved.LimitedUntil) || time.Until(h.LimitedUntil) < time.Minute) ||
+			n.Webhooks.Peek(w.Name) != w || !n.source.Active() {
+			return nil
+		}
+		err := n.entries.Put(n.mount.Ctx, w.Name, entry{w.Config, h})
+		if err == nil {
+			w.saved = h
+		}
+		return err
+	})
+	if err != nil && ctx.Err() == nil {
+		n.mount.Log(hclog.Warn, "a restart now would forget a webhook's stop or wait", "webhook", w.Name, "error", err)
+	}
 }
 
 // DeleteWebhook removes a webhook, even a damaged one.
 func (n *Notifier) DeleteWebhook(ctx context.Context, name string) error {
 	return n.Webhooks.With(ctx, name, func() error {
-		err := n.configs.Delete(context.WithoutCancel(ctx), name)
+		err := n.entries.Delete(context.WithoutCancel(ctx), name)
 		if err == nil {
 			n.Webhooks.Remove(name)
 		}

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -12,6 +13,9 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
 )
+
+// saveTimeout bounds how long slow storage can hold up the next reminder.
+const saveTimeout = 3 * time.Second
 
 // ledger is what each audience has been told about one connection.
 type ledger struct {
@@ -62,18 +66,13 @@ func (s *Ledgers) Open(ctx context.Context, name string) error {
 	return err
 }
 
-// Flush repeats the saves that failed.
-func (s *Ledgers) Flush(ctx context.Context) {
-	for _, l := range s.Loaded() {
-		s.save(ctx, l)
-	}
-}
-
 // save stores l if it has changed, less the audiences that are gone.
-func (s *Ledgers) save(ctx context.Context, l *ledger) {
+func (s *Ledgers) save(l *ledger) {
 	if !l.unsaved.Swap(false) {
 		return
 	}
+	ctx, cancel := context.WithTimeout(s.mount.Ctx, saveTimeout)
+	defer cancel()
 	err := s.With(ctx, l.name, func() error {
 		if s.Peek(l.name) != l { // Its connection has been deleted.
 			return nil

@@ -37,19 +37,16 @@ type Notifier struct {
 	Ledgers  *Ledgers
 	mount    *mount.Mount
 	source   Source
-	configs  store.Table[Config]
+	entries  store.Table[entry]
 	log      *audience
 }
 
 // New reads nothing.
 func New(mnt *mount.Mount, source Source) *Notifier {
-	n := &Notifier{mount: mnt, source: source, configs: store.Table[Config]{Storage: mnt.Storage, Prefix: WebhookPrefix}}
-	n.Webhooks = store.NewMirror(n.configs.Names, n.loadWebhook, func(w *Webhook) { w.worker.Stop() })
+	n := &Notifier{mount: mnt, source: source, entries: store.Table[entry]{Storage: mnt.Storage, Prefix: WebhookPrefix}}
+	n.Webhooks = store.NewMirror(n.entries.Names, n.loadWebhook, func(w *Webhook) { w.worker.Stop() })
 	n.Ledgers = newLedgers(mnt, n.isGone)
-	n.log = n.newAudience(logAudience, func(_ context.Context, name string, r reminder.Reminder) error {
-		source.Announce(name, r)
-		return nil
-	})
+	n.log = n.newAudience(logAudience, logReceiver(source.Announce))
 	return n
 }
 
@@ -58,6 +55,17 @@ func (n *Notifier) Remind(name string) {
 	n.log.enqueue(name)
 	for _, w := range n.Webhooks.Loaded() {
 		w.enqueue(name)
+	}
+}
+
+// Flush repeats the saves that failed.
+func (n *Notifier) Flush(ctx context.Context) {
+	for _, l := range n.Ledgers.Loaded() {
+		n.Ledgers.save(l)
+	}
+	for _, w := range n.Webhooks.Loaded() {
+		w.prune()
+		w.saveHold(ctx)
 	}
 }
 

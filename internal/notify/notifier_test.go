@@ -22,15 +22,15 @@ type rig struct {
 	disk  *mounttest.Disk
 	facts reminder.Facts
 
-	mu       sync.Mutex
-	receiver http.Handler
-	tries    []string // the path of each request
+	mu      sync.Mutex
+	handler http.Handler
+	tries   []string // the path of each request
 }
 
 func run(t *testing.T, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		now := time.Now()
-		r := &rig{T: t, disk: &mounttest.Disk{}, receiver: avinodetest.Respond(200, ""), facts: reminder.Facts{
+		r := &rig{T: t, disk: &mounttest.Disk{}, handler: avinodetest.Respond(200, ""), facts: reminder.Facts{
 			LastUsed: now, Secret: reminder.Secret{ExpiresAt: now.Add(24 * time.Hour), RemindBefore: 48 * time.Hour},
 		}}
 		r.start()
@@ -54,18 +54,18 @@ func (r *rig) restart() {
 
 func (r *rig) RoundTrip(req *http.Request) (*http.Response, error) {
 	r.mu.Lock()
-	receiver := r.receiver
+	handler := r.handler
 	r.tries = append(r.tries, req.URL.Path)
 	r.mu.Unlock()
 	rec := httptest.NewRecorder()
-	receiver.ServeHTTP(rec, req)
+	handler.ServeHTTP(rec, req)
 	return rec.Result(), req.Context().Err()
 }
 
 func (r *rig) answer(h http.Handler) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.receiver = h
+	r.handler = h
 }
 
 // tried returns the requests since it was last called.

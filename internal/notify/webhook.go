@@ -5,8 +5,9 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"fmt"
+	"math"
+	"net/http"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -18,35 +19,20 @@ import (
 // Webhook is one version of a receiver of reminders.
 type Webhook struct {
 	*audience
+	*pacer
 	Name   string
 	Config Config
-	tally  *tally
+	saved  Hold // as in storage; guarded by the webhook's slot
 }
 
-// Deliveries count from when the plugin started, across a webhook's versions.
-type Deliveries struct {
-	LastAttempt, LastSuccess time.Time
-	LastError                string // of the last attempt
-	Delivered, Failed        int64
-}
-
-type tally struct {
-	mu sync.Mutex
-	Deliveries
-}
-
-func (n *Notifier) newWebhook(name string, cfg Config, counts *tally) *Webhook {
-	w := &Webhook{Name: name, Config: cfg, tally: counts}
-	w.audience = n.newAudience(cfg.ID, w.remind)
+func (n *Notifier) newWebhook(name string, e entry, p *pacer) *Webhook {
+	w := &Webhook{pacer: p, Name: name, Config: e.Config, saved: e.Hold}
+	w.audience = n.newAudience(e.ID, w)
 	return w
 }
 
-// Deliveries says how sending has gone.
-func (w *Webhook) Deliveries() Deliveries {
-	w.tally.mu.Lock()
-	defer w.tally.mu.Unlock()
-	return w.tally.Deliveries
-}
+// State says how sending has gone.
+func (w *Webhook) State() Deliveries { return w.pacer.state() }
 
 // Backlog counts the reminders that w has yet to get, of the connections in memory.
 func (w *Webhook) Backlog() (n int64) {
@@ -57,47 +43,65 @@ func (w *Webhook) Backlog() (n int64) {
 	return n
 }
 
-// Test sends a test message now, and returns its ID.
+// Test sends a test message now, unless the receiver has asked for a wait, and
+// returns its ID. It ends a stop.
 func (w *Webhook) Test(ctx context.Context) (string, error) {
+	if wait := time.Until(w.State().LimitedUntil); wait > 0 {
+		return "", fmt.Errorf("nothing was sent: the receiver is rate limiting, or has asked for a wait; retry in %.0fs", math.Ceil(wait.Seconds()))
+	}
 	id, mnt := "msg_"+rand.Text(), w.notifier.mount
 	summary := fmt.Sprintf("Test of webhook %q at %s: Avinode reminders will arrive here.", w.Name, strings.TrimSuffix(mnt.Path(), "/"))
-	return id, w.send(ctx, webhook.Message{
+	w.resume(Hold{})
+	err := w.send(ctx, webhook.Message{
 		ID: id, Type: "avinode.test", Time: mnt.Now().UTC().Truncate(time.Second),
 		Data: webhook.Data{Mount: mnt.Path(), Summary: summary},
 	})
+	switch {
+	case err == nil:
+		return id, nil
+	case err.RetryAfter > 0:
+		return "", fmt.Errorf("%w; retry in %.0fs", err, err.RetryAfter.Seconds())
+	}
+	return "", err
 }
 
-func (w *Webhook) remind(ctx context.Context, name string, r reminder.Reminder) error {
+// messageID is the same on every try.
+func (w *Webhook) messageID(name string, r reminder.Reminder) string {
+	sum := sha256.Sum256([]byte(w.id + "/" + name + "/" + r.Key()))
+	return fmt.Sprintf("msg_%x", sum[:16])
+}
+
+func (w *Webhook) ready(name string, r reminder.Reminder) bool { return w.isDue(w.messageID(name, r)) }
+
+func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder) bool {
 	path := w.notifier.mount.Path()
-	text, id := r.Text(path, name), sha256.Sum256([]byte(w.id+"/"+name+"/"+r.Key()))
-	return w.send(ctx, webhook.Message{
-		ID: fmt.Sprintf("msg_%x", id[:16]), Type: "avinode." + string(r.Stage), Time: r.Since.UTC().Truncate(time.Second),
+	text := r.Text(path, name)
+	err := w.send(ctx, webhook.Message{
+		ID: w.messageID(name, r), Type: "avinode." + string(r.Stage), Time: r.Since.UTC().Truncate(time.Second),
 		Data: webhook.Data{
 			Mount: path, Connection: name, Deadline: r.Deadline.UTC().Truncate(time.Second),
 			Summary: text.Summary, Action: text.Action, Command: text.Command,
 		},
 	})
+	return err == nil
 }
 
 // send tries once to deliver m, and notes how it went.
-func (w *Webhook) send(ctx context.Context, m webhook.Message) error {
-	cfg, mnt, t := w.Config, w.notifier.mount, w.tally
+func (w *Webhook) send(ctx context.Context, m webhook.Message) *webhook.Error {
+	cfg, mnt, gap := w.Config, w.notifier.mount, chatGap
 	err := webhook.Target{URL: cfg.URL, Format: cfg.Format, SigningSecret: cfg.SigningSecret, Transport: mnt.Transport(cfg.CACert)}.Send(ctx, m)
 	if err != nil && ctx.Err() != nil {
 		return err // We gave up; the receiver is not at fault.
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.LastAttempt = mnt.Now()
-	if err == nil {
-		t.LastSuccess, t.LastError = t.LastAttempt, ""
-		t.Delivered++
-		return nil
+	if cfg.Format == webhook.JSON {
+		gap = 0
 	}
-	if t.LastError != err.Error() {
+	switch news := w.note(m.ID, err, gap); {
+	case err != nil && err.Status == http.StatusGone:
+		mnt.Log(hclog.Error, "webhook stopped until it is written or tested again", "webhook", w.Name, "error", err)
+	case news:
 		mnt.Log(hclog.Warn, "webhook delivery failed", "webhook", w.Name, "error", err)
 	}
-	t.LastError = err.Error()
-	t.Failed++
+	w.saveHold(ctx)
 	return err
 }

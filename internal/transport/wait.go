@@ -12,13 +12,17 @@ import (
 
 // RetryAfter returns the longest wait that h asks for, from a second to
 // limit, or zero if it asks for none.
-func RetryAfter(h http.Header, now time.Time, limit time.Duration) time.Duration {
+func RetryAfter(status int, h http.Header, now time.Time, limit time.Duration) time.Duration {
 	// A point in time is on the server's clock.
 	if date, err := http.ParseTime(h.Get("Date")); err == nil {
 		now = date
 	}
+	values := h.Values("Retry-After")
+	if status == http.StatusTooManyRequests { // Any answer can carry this one.
+		values = slices.Concat(values, h.Values("X-Rate-Limit-Reset"))
+	}
 	var longest time.Duration
-	for _, value := range slices.Concat(h.Values("Retry-After"), h.Values("X-Rate-Limit-Reset")) {
+	for _, value := range values {
 		if seconds, err := waitSeconds(strings.TrimSpace(value), now); err == nil {
 			seconds = max(1, min(math.Ceil(seconds), limit.Seconds()))
 			longest = max(longest, time.Duration(seconds)*time.Second)

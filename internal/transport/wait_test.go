@@ -31,7 +31,7 @@ var waitHeaders = []struct {
 var noon = time.Date(2027, 3, 1, 12, 0, 0, 0, time.UTC)
 
 func waitFor(after, reset, date string) time.Duration {
-	return RetryAfter(http.Header{"Retry-After": {after}, "X-Rate-Limit-Reset": {reset}, "Date": {date}}, noon, maxWait)
+	return RetryAfter(429, http.Header{"Retry-After": {after}, "X-Rate-Limit-Reset": {reset}, "Date": {date}}, noon, maxWait)
 }
 
 func TestRetryAfter(t *testing.T) {

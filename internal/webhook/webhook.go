@@ -23,6 +23,8 @@ import (
 const (
 	timeout     = 10 * time.Second
 	minKeyBytes = 16
+	// MaxWait is the longest wait that a receiver can impose.
+	MaxWait = 6 * time.Hour
 )
 
 // Target is a receiver of notifications.
@@ -54,27 +56,54 @@ func CheckSecret(s string) (string, error) {
 	return s, nil
 }
 
+// Error is a message that was not delivered.
+type Error struct {
+	Status     int           // zero if no answer came
+	RetryAfter time.Duration // zero unless the receiver asked for a wait
+	text       string
+}
+
+func (e *Error) Error() string { return e.text }
+
 // Send tries once to deliver m. Any 2xx answer is a delivery.
-func (t Target) Send(ctx context.Context, m Message) error {
+func (t Target) Send(ctx context.Context, m Message) *Error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	req, err := t.request(ctx, m)
 	if err != nil {
-		return errors.New("the request could not be built; write url and signing_secret again")
+		return &Error{text: "the request could not be built; write url and signing_secret again"}
 	}
 	resp, fault := transport.Do(t.Transport, req)
 	if fault != nil {
-		return fmt.Errorf("%s; check url, ca_cert and HTTPS_PROXY on the Vault server", fault.Fault)
+		return &Error{text: fault.Error() + "; check url, ca_cert and HTTPS_PROXY on the Vault server"}
 	}
 	defer resp.Body.Close()
 	_, _ = io.CopyN(io.Discard, resp.Body, 4<<10) // lets the socket be reused
-	switch resp.StatusCode / 100 {
-	case 2:
+	if resp.StatusCode/100 == 2 {
 		return nil
-	case 3:
-		return fmt.Errorf("the receiver answered HTTP %d, and redirects are not followed; set url to the final address", resp.StatusCode)
 	}
-	return fmt.Errorf("the receiver answered HTTP %d; check url, format and the receiver's own log", resp.StatusCode)
+	return &Error{
+		Status: resp.StatusCode, RetryAfter: transport.RetryAfter(resp.StatusCode, resp.Header, time.Now(), MaxWait),
+		text: fmt.Sprintf("the receiver answered HTTP %d, %s", resp.StatusCode, meaning(resp.StatusCode)),
+	}
+}
+
+func meaning(status int) string {
+	switch {
+	case status/100 == 3:
+		return "and redirects are not followed; set url to the final address"
+	case status == http.StatusUnauthorized, status == http.StatusForbidden:
+		return "so it denies access; check the token in url, and signing_secret"
+	case status == http.StatusNotFound:
+		return "so it does not know the address; check url"
+	case status == http.StatusGone:
+		return "so the address is gone for good; write a new url"
+	case status == http.StatusTooManyRequests:
+		return "so it is rate limiting; wait"
+	case status/100 == 4:
+		return "so it refuses the message; check format and the receiver's own log"
+	}
+	return "so it is in trouble; try later, or see its own log"
 }
 
 func (t Target) request(ctx context.Context, m Message) (*http.Request, error) {

@@ -1,0 +1,129 @@
+package notify
+
+import (
+	"maps"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/webhook"
+)
+
+const (
+	// chatGap is the pace that chat services allow a webhook.
+	chatGap = time.Second
+	// A receiver that fails gets a pause, and a message that fails a wait of
+	// its own. Each doubles from the first figure to the second.
+	firstPause, maxPause = time.Second, 5 * time.Minute
+	firstRetry, maxRetry = 30 * time.Second, 15 * time.Minute
+)
+
+// Hold is what a receiver has asked of us. It outlasts a restart.
+type Hold struct {
+	StoppedAt    time.Time `json:"stopped_at,omitzero"`    // by a 410
+	LimitedUntil time.Time `json:"limited_until,omitzero"` // by Retry-After
+}
+
+// Deliveries count from when the plugin started, across a webhook's versions.
+type Deliveries struct {
+	Hold
+	LastAttempt, LastSuccess time.Time
+	LastError                string // of the last attempt
+	Delivered, Failed        int64
+}
+
+// pacer notes how sending to one webhook goes, and decides when to send next.
+type pacer struct {
+	mu sync.Mutex
+	Deliveries
+	notBefore time.Time
+	streak    int              // pauses since the last delivery
+	retries   map[string]retry // by message ID
+}
+
+type retry struct {
+	failures int
+	at       time.Time
+}
+
+func newPacer(h Hold) *pacer {
+	return &pacer{Deliveries: Deliveries{Hold: h}, retries: map[string]retry{}}
+}
+
+func (p *pacer) state() Deliveries {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.Deliveries
+}
+
+func (p *pacer) pause() time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.StoppedAt.IsZero() {
+		return webhook.MaxWait // and then as long again
+	}
+	return max(time.Until(p.notBefore), time.Until(p.LimitedUntil))
+}
+
+func (p *pacer) isDue(id string) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return !time.Now().Before(p.retries[id].at)
+}
+
+// resume drops our own waits, and puts h in place of the receiver's.
+func (p *pacer) resume(h Hold) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.Hold, p.streak = h, 0
+	if soon := time.Now().Add(chatGap); p.notBefore.After(soon) {
+		p.notBefore = soon
+	}
+	clear(p.retries)
+}
+
+// prune forgets the messages that have stopped coming back.
+func (p *pacer) prune() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	maps.DeleteFunc(p.retries, func(_ string, r retry) bool { return time.Since(r.at) > webhook.MaxWait })
+}
+
+// note records one try, and reports whether its error is a new one. The next
+// message follows after gap at the earliest.
+func (p *pacer) note(id string, err *webhook.Error, gap time.Duration) (news bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	now := time.Now()
+	p.LastAttempt, p.notBefore = now, now.Add(gap)
+	if err == nil {
+		p.LastSuccess, p.LastError, p.streak = now, "", 0
+		p.Delivered++
+		delete(p.retries, id)
+		return false
+	}
+	news, p.LastError = p.LastError != err.Error(), err.Error()
+	p.Failed++
+	if err.RetryAfter > 0 {
+		p.LimitedUntil = now.Add(err.RetryAfter)
+	}
+	if err.Status == http.StatusGone {
+		p.StoppedAt = now
+	}
+
+	// A 429 is about the receiver, and any other 4xx may be about this message
+	// alone. So may whatever keeps happening to one message.
+	failures, limited := p.retries[id].failures, err.Status == http.StatusTooManyRequests
+	if !limited {
+		p.retries[id] = retry{failures + 1, now.Add(doubled(firstRetry, failures, maxRetry))}
+	}
+	if err.RetryAfter == 0 && (limited || err.Status/100 != 4 && failures == 0) {
+		p.notBefore = now.Add(doubled(firstPause, p.streak, maxPause))
+		p.streak++
+	}
+	return news
+}
+
+func doubled(first time.Duration, times int, limit time.Duration) time.Duration {
+	return min(first<<min(times, 10), limit)
+}

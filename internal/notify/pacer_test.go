@@ -1,0 +1,145 @@
+package notify
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+func names(n int) (all []string) {
+	for i := range n {
+		all = append(all, fmt.Sprintf("c%03d", i))
+	}
+	return all
+}
+
+// ticks reminds of the named connections once a minute for d.
+func (r *rig) ticks(d time.Duration, names ...string) {
+	for range d / time.Minute {
+		r.remind(names...)
+		r.Flush(r.Context())
+		time.Sleep(time.Minute)
+	}
+}
+
+func (r *rig) state() Deliveries {
+	synctest.Wait()
+	return r.Webhooks.Peek("w").State()
+}
+
+func TestAMessageThatAlwaysFailsDelaysNoOther(t *testing.T) {
+	for status, delay := range map[int]time.Duration{400: 0, 403: 0, 413: 0, 500: time.Second, 429: time.Second} {
+		run(t, func(r *rig) {
+			r.answer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+				if body, _ := io.ReadAll(req.Body); bytes.Contains(body, []byte("c000")) {
+					w.WriteHeader(status)
+				}
+			}))
+			r.write("url=https://hook.test/w")
+			r.remind(names(20)...)
+			time.Sleep(delay)
+			r.equal(fmt.Sprint("delivered behind a ", status), r.state().Delivered, 19)
+			if status != 429 {
+				r.ticks(3*time.Hour+time.Minute, "c000")
+				r.remind("late")
+				r.equal("delivered behind its retries", r.state().Delivered, 20)
+			}
+		})
+	}
+}
+
+func TestChatGoesAtOneASecond(t *testing.T) {
+	for format, want := range map[string]int{"json": 41, "slack": 11, "teams": 11} {
+		run(t, func(r *rig) {
+			r.write("url=https://hook.test/w", "format="+format)
+			r.remind(names(41)...)
+			time.Sleep(10 * time.Second)
+			r.equal(format+" in 10 s", len(r.tried()), want)
+			time.Sleep(30 * time.Second)
+			r.equal("delivered", r.state().Delivered, 41)
+		})
+	}
+}
+
+func TestAWaitIsKeptAndDeliveryResumesWhenItEnds(t *testing.T) {
+	for _, status := range []int{429, 503} {
+		run(t, func(r *rig) {
+			r.answer(avinodetest.Respond(status, "", "Retry-After", "610"))
+			r.write("url=https://hook.test/w")
+			r.ticks(3*time.Minute, "a", "b")
+			r.answer(avinodetest.Respond(200, ""))
+			r.write("signing_secret=whsec_c2lnbmluZy1rZXktZm9yLXRlc3Rz")
+			r.ticks(3*time.Minute, "a", "b")
+			r.restart()
+			r.loadWebhooks()
+			r.ticks(4*time.Minute, "a", "b")
+			_, err := r.Webhooks.Peek("w").Test(r.Context())
+			r.equal("a test names the wait", strings.Contains(fmt.Sprint(err), "retry in 10s"), true)
+			r.equal("tries within the wait", len(r.tried()), 1)
+			time.Sleep(10 * time.Second)
+			r.equal("delivered at its end", r.state().Delivered, 2)
+		})
+	}
+}
+
+func TestANewURLOwesTheOldOneNoWait(t *testing.T) {
+	run(t, func(r *rig) {
+		r.answer(avinodetest.RateLimit(time.Hour))
+		for _, path := range []string{"old", "new"} {
+			r.write("url=https://hook.test/" + path)
+			r.remind("a")
+		}
+		r.equal("tries", r.tried(), "[/old /new]")
+	})
+}
+
+func TestFailuresBackOff(t *testing.T) {
+	for _, tc := range []struct{ status, messages, most int }{{400, 1, 9}, {500, 1, 9}, {429, 1, 20}, {500, 1000, 30}} {
+		run(t, func(r *rig) {
+			r.answer(avinodetest.Respond(tc.status, ""))
+			r.write("url=https://hook.test/w")
+			r.ticks(time.Hour, names(tc.messages)...)
+			if n := len(r.tried()); n < 5 || n > tc.most {
+				r.Errorf("%+v: %d tries in an hour", tc, n)
+			}
+			r.answer(avinodetest.Respond(200, ""))
+			r.ticks(maxRetry+time.Minute, names(tc.messages)...)
+			r.equal("delivered", r.state().Delivered, tc.messages)
+		})
+	}
+}
+
+func TestA410StopsAWebhookUntilItIsWrittenOrTested(t *testing.T) {
+	for _, start := range []func(*rig){
+		func(r *rig) { r.write() },
+		func(r *rig) { _, err := r.Webhooks.Peek("w").Test(r.Context()); r.check(err) },
+	} {
+		run(t, func(r *rig) {
+			r.answer(avinodetest.Respond(410, ""))
+			r.write("url=https://hook.test/w")
+			r.disk.Failing.Store(new(WebhookPrefix))
+			r.remind("a", "b")
+			r.disk.Failing.Store(nil)
+			r.answer(avinodetest.Respond(200, ""))
+			for range 2 {
+				r.ticks(7*time.Hour, "a", "b")
+				r.restart()
+				r.loadWebhooks()
+			}
+			r.equal("tries", len(r.tried()), 1)
+			start(r)
+			r.remind("a", "b")
+			r.equal("backlog", r.Webhooks.Peek("w").Backlog(), 0)
+			r.restart()
+			r.loadWebhooks()
+			r.equal("stopped", !r.state().StoppedAt.IsZero(), false)
+		})
+	}
+}
