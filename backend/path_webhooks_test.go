@@ -62,7 +62,7 @@ func TestOnlyANewReceiverHearsAReminderAgain(t *testing.T) {
 			synctest.Wait()
 			r.equal("received", types(r.received.take()), step.want)
 		}
-		sent, err := store.Table[data]{Storage: r.store, Prefix: reminderPrefix}.Get(context.Background(), "a", nil)
+		sent, err := store.Table[data]{Mount: r.b.mount, Prefix: reminderPrefix}.Get(context.Background(), "a", nil)
 		r.check(err)
 		r.equal("audiences on record: the log and the last receiver", len(sent), 2)
 	})

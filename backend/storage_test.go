@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -55,6 +56,9 @@ func TestAnUnreadableEntryIsRefusedAndHarmsNoOther(t *testing.T) {
 		`{}`: "damaged",
 	} {
 		for _, prefix := range []string{configPrefix, tokenPrefix, reminderPrefix} {
+			if cause == "damaged" && prefix != configPrefix {
+				continue
+			}
 			run(t, func(r *rig) {
 				r.configure("a", nil)
 				r.configure("b", data{"secret_ttl": "20d"})
@@ -73,6 +77,30 @@ func TestAnUnreadableEntryIsRefusedAndHarmsNoOther(t *testing.T) {
 				r.contains(strings.Join(r.log.take(), ""), "get no reminders", "rotate/b")
 				r.ok(logical.DeleteOperation, "config/a", nil)
 				r.configure("a", nil)
+			})
+		}
+	}
+}
+
+func TestADamagedTokenOrLedgerCountsAsEmpty(t *testing.T) {
+	for _, value := range []string{``, `{}`, `{"version":1,"da`, `{"version":1,"data":"` + testSecret + `"}`, `{"version":1,"data":{"rejected_since":"2000-01-01T00:00:00Z","log":7,"asked_ttl":"x"}}`} {
+		for _, key := range []string{"token/a", "reminder/a"} {
+			run(t, func(r *rig) {
+				r.write("webhooks/w", data{"url": hookURL})
+				r.configure("a", data{"secret_ttl": "20d"})
+				r.stop()
+				r.put(key, value)
+				r.start()
+				r.equal("live", r.sim.Live(r.token("a")), true)
+				log := fmt.Sprint(r.log.take())
+				r.contains(log, "treated as empty", "key="+key)
+				r.equal("the entry is quoted", strings.Contains(log, testSecret), false)
+				time.Sleep(20 * oneDay)
+				r.tick()
+				r.equal("received", types(r.received.take()), "secret_expired")
+				r.addSecret("post")
+				r.write("rotate/a", data{"client_secret": otherSecret})
+				r.equal("replaced", r.contents()[key] != value, true)
 			})
 		}
 	}

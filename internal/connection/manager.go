@@ -58,8 +58,8 @@ type Manager struct {
 func NewManager(mnt *mount.Mount, product string, hooks Hooks) *Manager {
 	m := &Manager{
 		mount: mnt, product: product, hooks: hooks, caches: tokencache.NewGroup(mnt.Ctx, mnt.Now),
-		configs: store.Table[Config]{Storage: mnt.Storage, Prefix: ConfigPrefix},
-		tokens:  store.Table[storedToken]{Storage: mnt.Storage, Prefix: TokenPrefix},
+		configs: store.Table[Config]{Mount: mnt, Prefix: ConfigPrefix},
+		tokens:  store.Table[storedToken]{Mount: mnt, Prefix: TokenPrefix},
 	}
 	m.Mirror = store.NewMirror(m.configs.Names, m.load, func(c *Connection) { c.cache.Close() })
 	return m
@@ -71,8 +71,8 @@ func (m *Manager) load(ctx context.Context, name string) (*Connection, error) {
 		return nil, err
 	}
 	cfg.SecretCreatedAt = cmp.Or(cfg.SecretCreatedAt, cfg.CreatedAt)
-	token, err := m.tokens.Get(ctx, name, storedToken{})
-	if err := cmp.Or(store.UnlessMissing(err), m.hooks.Open(ctx, name)); err != nil {
+	token, err := m.tokens.GetOrEmpty(ctx, name)
+	if err := cmp.Or(err, m.hooks.Open(ctx, name)); err != nil {
 		return nil, err
 	}
 	v := m.newVersion(name, &cfg, newStats())

@@ -50,12 +50,12 @@ type Ledgers struct {
 }
 
 func newLedgers(mnt *mount.Mount, isGone func(string) bool) *Ledgers {
-	table := store.Table[map[string]reminder.Sent]{Storage: mnt.Storage, Prefix: LedgerPrefix}
+	table := store.Table[map[string]reminder.Sent]{Mount: mnt, Prefix: LedgerPrefix}
 	load := func(ctx context.Context, name string) (*ledger, error) {
-		sent, err := table.Get(ctx, name, nil)
+		sent, err := table.GetOrEmpty(ctx, name)
 		l := &ledger{name: name, byAudience: map[string]reminder.Sent{}}
 		maps.Copy(l.byAudience, sent)
-		return l, store.UnlessMissing(err)
+		return l, err
 	}
 	return &Ledgers{store.NewMirror(table.Names, load, func(*ledger) {}), mnt, table, isGone}
 }

@@ -43,7 +43,7 @@ type Notifier struct {
 
 // New reads nothing.
 func New(mnt *mount.Mount, source Source) *Notifier {
-	n := &Notifier{mount: mnt, source: source, entries: store.Table[entry]{Storage: mnt.Storage, Prefix: WebhookPrefix}}
+	n := &Notifier{mount: mnt, source: source, entries: store.Table[entry]{Mount: mnt, Prefix: WebhookPrefix}}
 	n.Webhooks = store.NewMirror(n.entries.Names, n.loadWebhook, func(w *Webhook) { w.worker.Stop() })
 	n.Ledgers = newLedgers(mnt, n.isGone)
 	n.log = n.newAudience(logAudience, logReceiver(source.Announce))

@@ -26,11 +26,11 @@ func TestATableReadsOnlyWhatItUnderstands(t *testing.T) {
 		`{"version":1,"da`:                       "p/a is damaged",
 		`{}`:                                     "p/a is damaged",
 	} {
-		table := Table[pair]{&mounttest.Disk{}, "p/"}
+		table := Table[pair]{mounttest.New(t, &mounttest.Disk{}, nil), "p/"}
 		if _, err := table.Get(t.Context(), "a", pair{}); !errors.Is(err, ErrMissing) {
 			t.Errorf("with nothing stored: %v", err)
 		}
-		_ = table.Storage.Put(t.Context(), &logical.StorageEntry{Key: "p/a", Value: []byte(stored)})
+		_ = table.Mount.Storage.Put(t.Context(), &logical.StorageEntry{Key: "p/a", Value: []byte(stored)})
 		if got := fmt.Sprint(table.Get(t.Context(), "a", pair{B: 9})); !strings.Contains(got, want) || strings.Contains(got, "hidden") {
 			t.Errorf("%s: got %s, want %s", stored, got, want)
 		}

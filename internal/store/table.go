@@ -10,7 +10,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
 )
 
 // formatVersion goes up when an older binary would misread an entry.
@@ -19,6 +22,8 @@ const formatVersion = 1
 // ErrMissing says that nothing is stored under a name.
 var ErrMissing = errors.New("does not exist")
 
+var errDamaged = errors.New("is damaged in storage")
+
 type envelope[T any] struct {
 	Version int `json:"version"`
 	Data    T   `json:"data"`
@@ -26,14 +31,14 @@ type envelope[T any] struct {
 
 // Table is the entries under one prefix. docs/architecture.md gives the format.
 type Table[T any] struct {
-	Storage logical.Storage
-	Prefix  string
+	Mount  *mount.Mount
+	Prefix string
 }
 
 // Get decodes an entry over defaults, so that fields it lacks keep their values.
 func (t Table[T]) Get(ctx context.Context, name string, defaults T) (T, error) {
 	key := t.Prefix + name
-	entry, err := t.Storage.Get(ctx, key)
+	entry, err := t.Mount.Storage.Get(ctx, key)
 	if entry == nil || err != nil {
 		return defaults, cmp.Or(failure("read", key, err), ErrMissing)
 	}
@@ -44,9 +49,20 @@ func (t Table[T]) Get(ctx context.Context, name string, defaults T) (T, error) {
 	case e.Version > formatVersion:
 		return defaults, fmt.Errorf("%s is stored in format %d and this plugin reads up to %d; run the newer plugin that wrote it", key, e.Version, formatVersion)
 	case err != nil || e.Version < 1 || json.Unmarshal(e.Data, &defaults) != nil:
-		return defaults, fmt.Errorf("%s is damaged in storage; delete the connection or webhook and write it again", key)
+		return defaults, fmt.Errorf("%s %w; delete the connection or webhook and write it again", key, errDamaged)
 	}
 	return defaults, nil
+}
+
+// GetOrEmpty is Get for an entry that we can do without. One that is missing or
+// damaged is the zero T, and the next Put replaces it.
+func (t Table[T]) GetOrEmpty(ctx context.Context, name string) (empty T, _ error) {
+	data, err := t.Get(ctx, name, empty)
+	if errors.Is(err, errDamaged) {
+		t.Mount.Log(hclog.Warn, "a damaged entry is treated as empty", "key", t.Prefix+name)
+		return empty, nil
+	}
+	return data, UnlessMissing(err)
 }
 
 // Put stores an entry.
@@ -55,17 +71,17 @@ func (t Table[T]) Put(ctx context.Context, name string, data T) error {
 	if err != nil {
 		return err
 	}
-	return failure("write", entry.Key, t.Storage.Put(ctx, entry))
+	return failure("write", entry.Key, t.Mount.Storage.Put(ctx, entry))
 }
 
 // Delete removes an entry without reading it, so it can remove a damaged one.
 func (t Table[T]) Delete(ctx context.Context, name string) error {
-	return failure("delete", t.Prefix+name, t.Storage.Delete(ctx, t.Prefix+name))
+	return failure("delete", t.Prefix+name, t.Mount.Storage.Delete(ctx, t.Prefix+name))
 }
 
 // Names returns the stored names, sorted.
 func (t Table[T]) Names(ctx context.Context) ([]string, error) {
-	names, err := t.Storage.List(ctx, t.Prefix)
+	names, err := t.Mount.Storage.List(ctx, t.Prefix)
 	return slices.Sorted(slices.Values(names)), failure("list", t.Prefix, err)
 }
 
