@@ -159,3 +159,33 @@ func TestAStandbyForwardsAndStaysQuiet(t *testing.T) {
 		r.equal("received", len(r.received.take()), 0)
 	})
 }
+
+func TestALostRejectionBringsNoAllClear(t *testing.T) {
+	for _, recoveredBetween := range []bool{false, true} {
+		run(t, func(r *rig) {
+			check := func(fault http.Handler) {
+				time.Sleep(time.Hour)
+				r.sim.SetFault(fault)
+				r.write("check/a", nil)
+				synctest.Wait()
+			}
+			r.write("webhooks/w", data{"url": hookURL})
+			r.configure("a", nil)
+			if recoveredBetween { // The stored success is later than the rejection that was told.
+				check(avinodetest.Refuse())
+				r.hookFault.Store(new(avinodetest.Down()))
+				check(nil)
+			}
+			r.store.Failing.Store(new(tokenPrefix))
+			check(avinodetest.Refuse())
+			r.equal("before the restart", types(r.received.take()), "credentials_rejected")
+			r.restart()
+			r.store.Failing.Store(nil)
+			r.hookFault.Store(nil)
+			r.tick()
+			r.equal("while Avinode refuses", types(r.received.take()), "")
+			check(nil)
+			r.equal("once it accepts", types(r.received.take()), "credentials_working")
+		})
+	}
+}

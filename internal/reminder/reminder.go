@@ -121,6 +121,7 @@ type Facts struct {
 	Secret
 	LastUsed      time.Time // the last token issued, or else the connection's creation
 	RejectedSince time.Time // zero unless Avinode has refused the credentials since
+	Proven        bool      // no rejection can have been lost since that token
 }
 
 // Due returns the reminders that hold now, at most one for each topic.
@@ -151,10 +152,10 @@ func (s Sent) Record(r Reminder) {
 }
 
 // Pending returns what an audience has yet to be told. Only an audience that
-// heard of a rejection hears that it is over.
+// heard of a rejection hears that it is over, and only on proof.
 func (f Facts) Pending(now time.Time, sent Sent) []Reminder {
 	var pending []Reminder
-	if told := sent[Working.Topic()]; told != "" && f.RejectedSince.IsZero() {
+	if told := sent[Working.Topic()]; told != "" && f.RejectedSince.IsZero() && f.Proven {
 		pending = append(pending, Reminder{Stage: Working, Since: f.LastUsed, ends: told})
 	}
 	for _, r := range f.Due(now) {

@@ -43,12 +43,12 @@ func TestEachStageComesOnce(t *testing.T) {
 }
 
 func TestOnlyThoseToldOfARejectionHearItIsOver(t *testing.T) {
-	rejected, working := Facts{LastUsed: start, RejectedSince: start}, Facts{LastUsed: start}
+	rejected, working := Facts{LastUsed: start, RejectedSince: start, Proven: true}, Facts{LastUsed: start, Proven: true}
 	sent := Sent{}
 	for i, step := range []struct {
 		facts Facts
 		want  string
-	}{{working, ""}, {rejected, "credentials_rejected"}, {rejected, ""}, {working, "credentials_working"}, {working, ""}} {
+	}{{working, ""}, {rejected, "credentials_rejected"}, {rejected, ""}, {Facts{LastUsed: start}, ""}, {working, "credentials_working"}, {working, ""}} {
 		got := ""
 		for _, r := range step.facts.Pending(start, sent) {
 			sent.Record(r)
@@ -64,7 +64,7 @@ func TestARecoveryKeepsItsKeyAsTokensComeAndGo(t *testing.T) {
 	key := func(rejected, lastToken int) string {
 		sent := Sent{}
 		sent.Record(Reminder{Stage: Rejected, Since: on(rejected)})
-		return Facts{LastUsed: on(lastToken)}.Pending(on(9), sent)[0].Key()
+		return Facts{LastUsed: on(lastToken), Proven: true}.Pending(on(9), sent)[0].Key()
 	}
 	if key(1, 3) != key(1, 4) || key(1, 3) == key(2, 3) {
 		t.Errorf("got %s, %s and %s", key(1, 3), key(1, 4), key(2, 3))

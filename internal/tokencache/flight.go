@@ -101,7 +101,7 @@ func (c *Cache) land(ctx context.Context, f *flight, token Token, failure *Failu
 func (c *Cache) succeed(token Token) {
 	c.token, c.wasRead = token, false
 	c.failure, c.nextTry = nil, time.Time{}
-	c.history, c.unsaved = History{LastSuccess: token.IssuedAt}, true
+	c.history, c.unsaved = History{LastSuccess: token.IssuedAt, Fresh: true}, true
 }
 
 func (c *Cache) fail(f *Failure) {

@@ -12,6 +12,9 @@ const saveTimeout = 3 * time.Second
 type History struct {
 	LastSuccess   time.Time
 	RejectedSince time.Time // zero once a token has been issued again
+	// Fresh says that this process saw LastSuccess. It is not stored: a save
+	// can fail, so a stored success may have been followed by a rejection.
+	Fresh bool
 }
 
 // Snapshot is what a Cache needs to carry on in another process.
