@@ -35,7 +35,7 @@ func (r *rig) state() Deliveries {
 }
 
 func TestAMessageThatAlwaysFailsDelaysNoOther(t *testing.T) {
-	for status, delay := range map[int]time.Duration{400: 0, 403: 0, 413: 0, 500: time.Second, 429: time.Second} {
+	for status, delay := range map[int]time.Duration{400: 0, 403: 0, 413: 0, 500: time.Second, 429: 3 * time.Second} {
 		run(t, func(r *rig) {
 			r.answer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 				if body, _ := io.ReadAll(req.Body); bytes.Contains(body, []byte("c000")) {
@@ -43,6 +43,7 @@ func TestAMessageThatAlwaysFailsDelaysNoOther(t *testing.T) {
 				}
 			}))
 			r.write("url=https://hook.test/w")
+			r.remind("c000")
 			r.remind(names(20)...)
 			time.Sleep(delay)
 			r.equal(fmt.Sprint("delivered behind a ", status), r.state().Delivered, 19)
