@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"strings"
@@ -188,4 +189,17 @@ func TestALostRejectionBringsNoAllClear(t *testing.T) {
 			r.equal("once it accepts", types(r.received.take()), "credentials_working")
 		})
 	}
+}
+
+func TestARequestWithNoMountLeavesTheMountAlone(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.sim.SetLatency(time.Second)
+		wait := start(func() { r.configure("a", data{"secret_ttl": "1d"}) })
+		_, err := r.b.HandleRequest(context.Background(), &logical.Request{Operation: logical.HelpOperation, Path: "metrics"})
+		r.check(err)
+		wait()
+		synctest.Wait()
+		r.equal("mount", r.received.take()[0].Data.Mount, "avinode/")
+	})
 }

@@ -22,15 +22,15 @@ type Mount struct {
 	path atomic.Value
 }
 
-// Path is like "avinode/". Only requests tell it.
+// Path is like "avinode/", after any namespace. Only requests tell it.
 func (m *Mount) Path() string {
 	path, _ := m.path.Load().(string)
 	return path
 }
 
-// SetPath notes the path that a request gave.
+// SetPath notes the path that a request gave. Some of Vault's own give none.
 func (m *Mount) SetPath(path string) {
-	if path != m.Path() {
+	if path != "" && path != m.Path() {
 		m.path.Store(path)
 	}
 }

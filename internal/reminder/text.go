@@ -26,9 +26,19 @@ func (t Text) String() string {
 	return t.Summary + " " + t.Action + " " + t.Command
 }
 
-// RotateCommand is the command that puts a new secret in. mount ends in a slash.
+// Command is the vault command that does verb to a path of mount, which ends in
+// a slash. A mount of several parts may start with its namespace, which the CLI
+// would put in front once more from VAULT_NAMESPACE.
+func Command(verb, mount, path string) string {
+	if strings.Count(mount, "/") > 1 {
+		verb += ` -namespace=""`
+	}
+	return "vault " + verb + " " + mount + path
+}
+
+// RotateCommand is the command that puts a new secret in.
 func RotateCommand(mount, name string) string {
-	return fmt.Sprintf("vault write %srotate/%s client_secret=@new-secret.txt secret_expires_at=YYYY-MM-DD", mount, name)
+	return Command("write", mount, "rotate/"+name) + " client_secret=@new-secret.txt secret_expires_at=YYYY-MM-DD"
 }
 
 // Text words r for the connection name on mount, which ends in a slash.
@@ -50,7 +60,7 @@ func (r Reminder) Text(mount, name string) Text {
 	case Unused:
 		what = "no token has been issued for 45 days, and Avinode may turn the connection off on " + stamp(r.Deadline)
 		t.Action = "To keep it, use it before then. To see that it is still on: " + connectionPage + ", then run:"
-		t.Command = fmt.Sprintf("vault write -f %scheck/%s", mount, name)
+		t.Command = Command("write -f", mount, "check/"+name)
 	}
 	t.Summary = fmt.Sprintf("Avinode connection %q at %s: %s.", name, strings.TrimSuffix(mount, "/"), what)
 	return t
