@@ -41,8 +41,8 @@ groups:
           summary: "The receiver of {{ $labels.webhook }} is gone; write a new url to avinode/webhooks/{{ $labels.webhook }}"
 
       - alert: AvinodeUnwatched
-        expr: up{job="vault-avinode"} == 0 or avinode_storage_readable == 0
+        expr: up{job="vault-avinode"} == 0 or absent(up{job="vault-avinode"}) or avinode_storage_readable == 0
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "The scrape fails or an entry cannot be read, so other alerts may be missing"
+          summary: "The scrape fails or is gone, or an entry cannot be read, so other alerts may be missing"

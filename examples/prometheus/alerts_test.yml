@@ -14,6 +14,7 @@ tests:
       - { series: 'avinode_webhook_pending{webhook="fine"}', values: 1 0x20 }
       - { series: 'avinode_webhook_stopped{webhook="gone"}', values: 1x20 }
       - { series: 'avinode_webhook_stopped{webhook="fine"}', values: 0x20 }
+      - { series: 'up{job="vault-avinode"}', values: 1x20 }
       - { series: avinode_storage_readable, values: 0x20 }
     promql_expr_test:
       - expr: count by (alertname, connection, webhook) (ALERTS{alertstate="firing"})
@@ -25,4 +26,17 @@ tests:
           - { labels: '{alertname="AvinodeReminder",connection="a"}', value: 1 }
           - { labels: '{alertname="AvinodeWebhookStuck",webhook="down"}', value: 1 }
           - { labels: '{alertname="AvinodeWebhookStopped",webhook="gone"}', value: 1 }
+          - { labels: '{alertname="AvinodeUnwatched"}', value: 1 }
+
+  # The scrape job goes after 5 minutes.
+  - interval: 1m
+    input_series:
+      - { series: 'up{job="vault-avinode"}', values: 1x5 stale }
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS)
+        eval_time: 4m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
           - { labels: '{alertname="AvinodeUnwatched"}', value: 1 }

@@ -39,7 +39,7 @@ func (m *Manager) Check(ctx context.Context, name string, f *input.Form) (r Chec
 }
 
 func (c *Connection) check(ctx context.Context, callAPI bool) (Checkup, error) {
-	if f := c.cache.State().Failure; f != nil && f.Class == tokencache.RateLimited && f.RetryAfter > 0 {
+	if f := c.cache.Limit(); f != nil {
 		waiting := skipped("nothing is sent until the wait is over")
 		return Checkup{waiting, failed(c.Explain(f)), waiting, waiting}, nil
 	}

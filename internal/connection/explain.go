@@ -42,6 +42,8 @@ func (v *version) Remedy(err error) string {
 		return "ask for a lower min_ttl, or raise token_ttl"
 	case errors.Is(err, tokencache.ErrTooSoon):
 		return "give token_id, so that one revoked token causes one replacement"
+	case errors.Is(err, tokencache.ErrStillRefused):
+		return "see why with: " + reminder.Command("write -f", v.manager.mount.Path(), "check/"+v.Name)
 	case !ok:
 		return "try again later"
 	}

@@ -13,6 +13,8 @@ import (
 const (
 	// patience is how long a request may hold up those who could do without it.
 	patience = 2 * time.Second
+	// memory is how long a passing failure matters when no reader meets it.
+	memory = 5 * time.Minute
 	// forcedGap is the least time between two forced replacements.
 	forcedGap = 5 * time.Second
 )
@@ -47,8 +49,9 @@ type Cache struct {
 	wasRead    bool
 	history    History
 	unsaved    bool
-	failure    *Failure // of the last request
-	streak     int      // failures in a row before that one
+	failure    *Failure  // of the last request
+	lastMet    time.Time // when it was, or a reader last came
+	streak     int       // failures in a row before that one
 	nextTry    time.Time
 	lastForced time.Time
 	flight     *flight // the request under way
@@ -74,6 +77,9 @@ func (c *Cache) Get(ctx context.Context, atLeast time.Duration) (Result, error) 
 }
 
 func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) {
+	if c.failure != nil {
+		c.lastMet = time.Now()
+	}
 	need, left := max(atLeast, MinLife), c.left()
 	switch {
 	case left >= max(need, c.margin()):

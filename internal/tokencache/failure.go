@@ -37,6 +37,7 @@ var (
 	ErrShortGrant   = errors.New("the tokens granted are too short-lived")
 	ErrNoAnswer     = errors.New("the token request has not been answered yet")
 	ErrStillLimited = errors.New("an earlier token request was rate limited")
+	ErrStillRefused = errors.New("the credentials were refused when last tried")
 )
 
 // MaxWait is the longest wait that a server can impose.

@@ -109,7 +109,7 @@ func (c *Cache) fail(f *Failure) {
 	if c.failure == nil || (c.failure.Class == Rejected) != (f.Class == Rejected) {
 		c.streak = 0
 	}
-	c.failure, c.nextTry = f, time.Now().Add(backoff(f, c.streak))
+	c.failure, c.lastMet, c.nextTry = f, time.Now(), time.Now().Add(backoff(f, c.streak))
 	switch {
 	case f.Class == RateLimited:
 		c.unsaved = true

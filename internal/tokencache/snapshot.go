@@ -29,9 +29,12 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 	c := &Cache{group: g, settings: settings, saving: make(chan struct{}, 1), history: s.History}
 	c.ctx, c.cancel = context.WithCancel(g.ctx)
 	c.token = s.Token.anchored(g.wall())
+	if !s.RejectedSince.IsZero() {
+		c.failure = &Failure{Class: Rejected, Err: ErrStillRefused}
+	}
 	if wait := s.LimitedUntil.Sub(g.wall()); wait > 0 {
 		c.failure = &Failure{Class: RateLimited, Err: ErrStillLimited}
-		c.nextTry = time.Now().Add(min(wait, MaxWait))
+		c.lastMet, c.nextTry = time.Now(), time.Now().Add(min(wait, MaxWait))
 	}
 	return c
 }
@@ -39,8 +42,8 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 // New returns a Cache for new credentials, with the token that verified them,
 // if any. Its first Flush replaces whatever was stored before.
 func (g *Group) New(settings Settings, h History, verified Token) *Cache {
-	c := g.Restore(settings, Snapshot{History: h})
-	c.unsaved = true
+	c := g.Restore(settings, Snapshot{})
+	c.history, c.unsaved = h, true
 	if verified.Value != "" {
 		c.succeed(verified)
 	}
@@ -86,16 +89,29 @@ func (c *Cache) Flush() {
 type State struct {
 	History
 	Token   Token    // zero unless live
-	Failure *Failure // of the last request
+	Failure *Failure // of the last request, while it matters
+}
+
+// Limit returns the rate limit in force, if any.
+func (c *Cache) Limit() *Failure {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.backingOff() && c.failure.Class == RateLimited {
+		return c.lastFailure()
+	}
+	return nil
 }
 
 // State does no I/O and does not count as a read.
 func (c *Cache) State() State {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	s := State{History: c.history, Failure: c.lastFailure()}
-	if c.left() >= MinLife {
+	s, live := State{History: c.history}, c.left() >= MinLife
+	if live {
 		s.Token = c.token
+	}
+	if live && c.wasRead || !s.RejectedSince.IsZero() || time.Since(c.lastMet) < memory {
+		s.Failure = c.lastFailure()
 	}
 	return s
 }
