@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"fmt"
 	"maps"
 	"strings"
 	"testing"
@@ -214,5 +215,32 @@ func TestAWriteOutlastsItsCaller(t *testing.T) {
 			r.has(r.read("webhooks/w"), data{"format": "teams"})
 			r.restart()
 		}
+	})
+}
+
+func TestAPeriodWithALikelySlipOfUnitWarns(t *testing.T) {
+	for _, field := range []string{"secret_ttl", "rotate_after", "remind_before"} {
+		for value, want := range map[any]string{
+			14: "14 seconds. For days, write 14d", "1095": "write 1095d", "6m": `6 minutes. For months, write "6 months"`,
+			"14d": "", "12h": "", 1209600: "", "30s": "",
+		} {
+			run(t, func(r *rig) {
+				got := r.configure("a", data{field: value}).warnings
+				r.contains(got, want)
+				r.equal(fmt.Sprint("doubts ", field, "=", value), strings.Contains(got, field+"="+fmt.Sprint(value)+" was read as"), want != "")
+			})
+		}
+	}
+}
+
+func TestOnlyTheWriterOfASecretHearsThatItHasNoExpiry(t *testing.T) {
+	run(t, func(r *rig) {
+		r.contains(r.configure("a", nil).warnings, "no expiry on record", "vault write avinode/config/a secret_expires_at=")
+		r.has(r.read("status/a"), data{"expiry": "unknown"})
+		r.has(r.read("status"), data{"needs_attention": []string{}})
+		r.equal("other warnings", r.read("creds/a").warnings+r.read("config/a").warnings+r.configure("a", data{"lease": false}).warnings, "")
+		r.addSecret("post")
+		r.contains(r.write("rotate/a", data{"client_secret": otherSecret}).warnings, "no expiry on record")
+		r.equal("warnings with an expiry", r.configure("b", data{"secret_ttl": "90d"}).warnings, "")
 	})
 }

@@ -1,6 +1,8 @@
 package backend
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 	"time"
 )
@@ -36,4 +38,57 @@ func TestRotate(t *testing.T) {
 		r.ok("delete", "config/a", nil)
 		r.equal("events", types(r.events.take()), "token-issue config-write rotate config-delete")
 	})
+}
+
+func TestARepeatedRotationSaysSinceWhen(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.addSecret("post")
+		time.Sleep(2 * oneDay)
+		r.write("rotate/a", data{"client_secret": otherSecret})
+		r.write("config/a", data{"secret_created_at": "2000-01-02"})
+		time.Sleep(time.Hour)
+		r.restart()
+		r.refused(400, update, "rotate/a", data{"client_secret": otherSecret}, "already in use, since 2000-01-03T00:00:00Z")
+	})
+}
+
+func TestARetiredSecretKeepsItsAgeAndExpiry(t *testing.T) {
+	for _, tc := range []struct {
+		path   string
+		given  data
+		expiry string
+	}{
+		{"config/a", data{}, "04-10"},
+		{"config/a", data{"secret_ttl": "100d"}, "04-10"},
+		{"config/a", data{"secret_created_at": "2000-04-01", "secret_ttl": "200d"}, "04-10"},
+		{"rotate/a", data{"secret_expires_at": "2000-12-01"}, "04-10"},
+		{"rotate/a", data{"secret_expires_at": "2000-04-08"}, "04-08"},
+	} {
+		run(t, func(r *rig) {
+			r.configure("a", data{"secret_ttl": "100d"})
+			r.addSecret("post")
+			time.Sleep(95 * oneDay)
+			r.write("rotate/a", data{"client_secret": otherSecret, "secret_ttl": "100d"})
+			r.equal("the old secret is stored", strings.Contains(r.contents()["config/a"], testSecret[:6]), false)
+			r.restart()
+			tc.given["client_secret"] = testSecret
+			r.contains(r.write(tc.path, tc.given).warnings, "rotated out at 2000-04-05T00:00:00Z")
+			r.has(r.read("status/a"), data{"rotation_state": "overdue", "secret_expires_at": "2000-" + tc.expiry + "T00:00:00Z"})
+			r.write("rotate/a", data{"client_secret": otherSecret})
+			r.has(r.read("config/a"), data{"secret_created_at": "2000-04-05T00:00:00Z", "secret_expires_at": "2000-07-14T00:00:00Z"})
+		})
+	}
+}
+
+func TestOnlyFiveRetiredSecretsAreRemembered(t *testing.T) {
+	for n, remembered := range map[int]bool{5: true, 6: false} {
+		run(t, func(r *rig) {
+			r.configure("a", nil)
+			for i := range n {
+				r.write("config/a", data{"client_secret": fmt.Sprint("secret", i), "verify_connection": false})
+			}
+			r.equal(fmt.Sprint("known after ", n), strings.Contains(r.configure("a", nil).warnings, "rotated out"), remembered)
+		})
+	}
 }

@@ -20,7 +20,9 @@ Shows a connection's token, its last failure and its rotation deadline. It calls
 nobody and shows no secret. Counters and last_error start again with the plugin.
 
 state is ok with a live token, idle without one, degraded when the last request
-failed but a token still lives, and failing when it failed and none does.
+failed but a token still lives, and failing when it failed and none does. A
+failure that no reader has met for 5 minutes stops counting, unless Avinode has
+refused the credentials.
 `
 
 func (b *backend) pathStatus() *framework.Path {
@@ -31,11 +33,12 @@ func (b *backend) pathStatus() *framework.Path {
 		Operations: operations{
 			logical.ReadOperation: onActive("read", "Read a connection's status.", b.readStatus, fields{
 				"state":             textField("idle, ok, degraded or failing."),
-				"problem":           textField("Why the last token request failed, unless one has succeeded since."),
+				"problem":           textField("Why the last token request failed, while the state is degraded or failing."),
 				"remedy":            textField("What to do about the problem."),
 				"next_try":          textField("The earliest time for the next token request, after a failure."),
 				"rotation_state":    textField("ok, due_soon, overdue or expired."),
 				"rotate_by":         rotateByField(),
+				"expiry":            textField("known, or unknown until secret_expires_at or secret_ttl is set."),
 				"secret_expires_at": settingFields()["secret_expires_at"],
 				"token_id":          textField("The live token's fingerprint."),
 				"token_expires_at":  textField("When the live token expires."),
@@ -61,7 +64,7 @@ func (b *backend) pathStatusAll() *framework.Path {
 		Fields:       pageFields(),
 		Operations: operations{
 			logical.ReadOperation: onActive("read", "Read every connection's status.", b.readStatusAll, fields{
-				"connections":      field(framework.TypeMap, "state, rotation_state and rotate_by, by name."),
+				"connections":      field(framework.TypeMap, "state, rotation_state, rotate_by and expiry, by name."),
 				"needs_attention":  field(framework.TypeStringSlice, "The connections that are degraded or failing, or have a reminder due."),
 				"stopped_webhooks": field(framework.TypeStringSlice, "The webhooks that a 410 has stopped."),
 				"next_after":       textField("The after value for the next page, if there is one."),
@@ -74,7 +77,11 @@ func (b *backend) pathStatusAll() *framework.Path {
 
 func (b *backend) summary(conn *connection.Connection, s connection.Status) map[string]any {
 	secret := conn.Config.Secret()
-	return map[string]any{"state": s.Health, "rotation_state": secret.State(b.mount.Now()), "rotate_by": timestamp(secret.RotateBy())}
+	expiry := "known"
+	if secret.ExpiresAt.IsZero() {
+		expiry = "unknown"
+	}
+	return map[string]any{"state": s.Health, "rotation_state": secret.State(b.mount.Now()), "rotate_by": timestamp(secret.RotateBy()), "expiry": expiry}
 }
 
 func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Response, error) {

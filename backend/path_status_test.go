@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"net/http"
 	"testing"
 	"time"
 
@@ -27,9 +28,9 @@ func TestStatus(t *testing.T) {
 		r.contains(status.text("last_error"), "time: 2000-01-01T00:00:00Z", testURL+"/oauth/token", "HTTP status: 429", "client_secret=[redacted]")
 		all := r.read("status")
 		r.has(all, data{"needs_attention": []string{"a", "due"}, "connections": data{
-			"a":    data{"state": "failing", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z"},
-			"due":  data{"state": "ok", "rotation_state": "due_soon", "rotate_by": "2000-01-11T00:00:00Z"},
-			"fine": data{"state": "ok", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z"},
+			"a":    data{"state": "failing", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z", "expiry": "unknown"},
+			"due":  data{"state": "ok", "rotation_state": "due_soon", "rotate_by": "2000-01-11T00:00:00Z", "expiry": "known"},
+			"fine": data{"state": "ok", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z", "expiry": "unknown"},
 		}})
 		r.contains(all.warnings, "retry in 60s", "avinode/rotate/due")
 		r.equal("requests", r.sim.Requests(), 3)
@@ -44,4 +45,35 @@ func TestStatus(t *testing.T) {
 			"reads": 3, "cache_hits": 1, "token_requests": 2, "token_failures": 1,
 		})
 	})
+}
+
+func TestOnlyAPassingFailureFadesAndOnlyWhenNobodyMeetsIt(t *testing.T) {
+	for _, tc := range []struct {
+		faults []http.Handler
+		want   string
+	}{
+		{[]http.Handler{avinodetest.Down()}, "idle"},
+		{[]http.Handler{avinodetest.RateLimit(15 * time.Minute)}, "idle"},
+		{[]http.Handler{avinodetest.Refuse()}, "failing"},
+		{[]http.Handler{avinodetest.Refuse(), avinodetest.Down()}, "failing"},
+	} {
+		run(t, func(r *rig) {
+			r.configure("a", data{"verify_connection": false})
+			for _, fault := range tc.faults {
+				r.sim.SetFault(fault)
+				for range 3 {
+					r.do(logical.ReadOperation, "creds/a", nil)
+					time.Sleep(4 * time.Minute)
+					r.has(r.read("status/a"), data{"state": "failing"})
+				}
+			}
+			time.Sleep(time.Minute)
+			r.contains(r.read("status/a").text("last_error"), "HTTP status")
+			r.contains(r.read("metrics").message, `state="`+tc.want+`"`)
+			r.equal("needs attention", r.read("status").text("needs_attention") == "[a]", tc.want == "failing")
+			time.Sleep(time.Hour)
+			r.restart()
+			r.has(r.read("status/a"), data{"state": tc.want})
+		})
+	}
 }

@@ -39,6 +39,9 @@ type Config struct {
 	SecretTTL       Seconds   `json:"secret_ttl,omitempty"` // in place of SecretExpiresAt
 	RotateAfter     Seconds   `json:"rotate_after"`
 	RemindBefore    Seconds   `json:"remind_before"`
+
+	SecretWrittenAt time.Time `json:"secret_written_at,omitzero"`
+	Retired         []retired `json:"retired,omitempty"` // the latest first
 }
 
 // identity is all that a token depends on: when it changes, the token goes.

@@ -1,7 +1,6 @@
 package connection
 
 import (
-	"strconv"
 	"strings"
 	"time"
 
@@ -21,14 +20,14 @@ func applyForm(old *Config, f *input.Form, now time.Time) (*Config, error) {
 	if old != nil {
 		c = *old
 	}
-	previousSecret := c.ClientSecret
 	c.setCredentials(f)
 	c.setDestination(f)
 	c.setTokenLife(f)
-	if c.ClientSecret != previousSecret {
-		c.SecretCreatedAt, c.SecretExpiresAt, c.SecretTTL = now, time.Time{}, 0
+	if old == nil || c.ClientSecret != old.ClientSecret {
+		c.replaceSecret(old, f, now)
+	} else {
+		c.setSecretDates(f, now)
 	}
-	c.setSecretDates(f, now)
 
 	// Otherwise whoever may edit a connection could have its secrets sent to
 	// a server of their own.
@@ -95,15 +94,6 @@ func (c *Config) setTokenLife(f *input.Form) {
 		f.Refuse("token_ttl must be whole minutes from 1m to 120m, not %s%s", duration(c.TokenTTL), minutesHint(f))
 	}
 	c.checkMinTTL(f, c.Margin())
-}
-
-// minutesHint catches a token_ttl written as Avinode's expiresInMinutes.
-func minutesHint(f *input.Form) string {
-	s := f.Values["token_ttl"]
-	if n, err := strconv.Atoi(s); err != nil || n < 1 || n > 120 {
-		return ""
-	}
-	return "; Vault reads " + s + " as " + s + " seconds, so for minutes write " + s + "m"
 }
 
 func (c *Config) checkMinTTL(f *input.Form, minTTL Seconds) {

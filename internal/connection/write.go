@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"reflect"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
@@ -35,7 +34,8 @@ func (m *Manager) Rotate(ctx context.Context, name string, f *input.Form) (*Conf
 		case secret == "":
 			return input.Refusal("client_secret is required")
 		case secret == old.ClientSecret:
-			return input.Refusal("nothing was changed: client_secret is the one already in use; make a new one in Avinode")
+			return input.Refusal("nothing was changed: client_secret is already in use, since " + mount.Timestamp(cmp.Or(old.SecretWrittenAt, old.SecretCreatedAt)) +
+				"; if that was your rotation, it worked, and otherwise this is not the new secret")
 		}
 		return nil
 	})
@@ -70,19 +70,6 @@ func (m *Manager) write(ctx context.Context, name string, f *input.Form, allow f
 		return nil
 	})
 	return cfg, warnings, err
-}
-
-// doubts are warnings about what the writer may not have meant.
-func (v *version) doubts(old *Config, f *input.Form) (warnings []string) {
-	// The expiry went with the old secret, or came empty.
-	expected := old != nil && !old.Secret().ExpiresAt.IsZero() || f.Has("secret_expires_at") || f.Has("secret_ttl")
-	if expected && v.Config.Secret().ExpiresAt.IsZero() {
-		warnings = append(warnings, fmt.Sprintf("The secret has no expiry on record, so none can be announced. Record it with: vault write %sconfig/%s secret_expires_at=YYYY-MM-DD", v.manager.mount.Path(), v.Name))
-	}
-	if hint := minutesHint(f); hint != "" {
-		warnings = append(warnings, fmt.Sprintf("token_ttl is %s%s.", duration(v.Config.TokenTTL), hint))
-	}
-	return warnings
 }
 
 // change puts cfg in place of old, which can be nil. Readers keep the old token

@@ -105,13 +105,15 @@ func (s Secret) rotation(now time.Time) Reminder {
 }
 
 // countdown returns the latest step towards deadline that has passed, or zero.
-func (s Secret) countdown(deadline, now time.Time) time.Time {
+// A RemindBefore of under a day is probably a slip, so it drops no step.
+func (s Secret) countdown(deadline, now time.Time) (latest time.Time) {
 	for _, before := range [...]time.Duration{day, week, s.RemindBefore} {
-		if step := deadline.Add(-before); !deadline.IsZero() && before <= s.RemindBefore && !now.Before(step) {
-			return step
+		wanted := before <= s.RemindBefore || s.RemindBefore < day
+		if step := deadline.Add(-before); wanted && !deadline.IsZero() && !now.Before(step) && step.After(latest) {
+			latest = step
 		}
 	}
-	return time.Time{}
+	return latest
 }
 
 func weekly(start, now time.Time) time.Time { return start.Add(now.Sub(start).Truncate(week)) }

@@ -25,6 +25,9 @@ func TestEachStageComesOnce(t *testing.T) {
 		"102 due_soon, 104 due_soon, 105 expired": {
 			ExpiresAt: on(105), RotateAfter: 200 * day, RemindBefore: 3 * day,
 		},
+		"98 due_soon, 104 due_soon, 104.5 due_soon, 105 expired": {
+			ExpiresAt: on(105), RemindBefore: 12 * time.Hour,
+		},
 		"": {RemindBefore: 14 * day},
 	} {
 		s.CreatedAt = start
@@ -91,6 +94,14 @@ func TestTextSaysWhichWhenWhereAndWhatToRun(t *testing.T) {
 			if !strings.Contains(text, want) {
 				t.Errorf("%s lacks %q: %s", stage, want, text)
 			}
+		}
+	}
+}
+
+func TestACommandIgnoresTheCallersNamespaceWhereTheMountMayNameIt(t *testing.T) {
+	for mount, want := range map[string]string{"air/": "vault write air/rotate/a ", "eu/air/": `vault write -namespace="" eu/air/rotate/a `} {
+		if got := RotateCommand(mount, "a"); !strings.HasPrefix(got, want) {
+			t.Errorf("got %s, want %s", got, want)
 		}
 	}
 }
