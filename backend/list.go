@@ -44,28 +44,32 @@ func page[T any](ctx context.Context, m *store.Mirror[T], f *input.Form) (entrie
 	return entries, false, err
 }
 
-// listPath lists m's names under area, each with its info.
-func listPath[T any](area, nouns string, m *store.Mirror[T], info func(*T) map[string]any) *framework.Path {
-	list := func(ctx context.Context, req *request) (*logical.Response, error) {
+// listOperation lists m's names, each with its info.
+func listOperation[T any](nouns string, m *store.Mirror[T], info func(*T) map[string]any) *framework.PathOperation {
+	return onActive("list", "List the "+nouns+".", func(ctx context.Context, req *request) (*logical.Response, error) {
 		entries, _, err := page(ctx, m, req.form)
 		names, infos := []string{}, map[string]any{}
 		for _, e := range entries {
 			if names = append(names, e.name); e.err == nil {
 				infos[e.name] = info(e.item)
 			} else {
-				infos[e.name] = map[string]any{"error": e.err.Error()}
+				infos[e.name] = map[string]any{"state": "failing", "error": e.err.Error()}
 			}
 		}
 		return logical.ListResponseWithInfo(names, infos), err
-	}
+	}, fields{
+		"keys":     field(framework.TypeStringSlice, "The names, sorted."),
+		"key_info": field(framework.TypeMap, "A summary for each name."),
+	})
+}
+
+// listPath is a path that only lists.
+func listPath[T any](area, nouns string, m *store.Mirror[T], info func(*T) map[string]any) *framework.Path {
 	return &framework.Path{
-		Pattern:      area + "/?$",
-		DisplayAttrs: display(nouns),
-		Fields:       pageFields(),
-		Operations: operations{logical.ListOperation: onActive("list", "List the "+nouns+".", list, fields{
-			"keys":     field(framework.TypeStringSlice, "The names, sorted."),
-			"key_info": field(framework.TypeMap, "A summary for each name."),
-		})},
+		Pattern:         area + "/?$",
+		DisplayAttrs:    display(nouns),
+		Fields:          pageFields(),
+		Operations:      operations{logical.ListOperation: listOperation(nouns, m, info)},
 		HelpSynopsis:    "List the " + nouns + ".",
 		HelpDescription: "Lists names in order, with a summary of each. Page through them with after and limit.",
 	}

@@ -23,6 +23,7 @@ one is set, in the same write. Neither can be read back here.
 func settingFields() fields {
 	def := connection.Defaults()
 	return fields{
+		"description":       textField("Whose connection it is, and whom to ask. One line, shown in lists and reminders."),
 		"client_id":         textField("The OAuth client ID. Required."),
 		"auth_method":       textField("client_secret_basic, client_secret_post or client_secret_jwt, as chosen when the secret was made. Required."),
 		"environment":       withDefault(textField("sandbox or production. Picks base_url."), def.Environment),
@@ -72,6 +73,7 @@ func rotateByField() *framework.FieldSchema {
 func (b *backend) pathConfigList() *framework.Path {
 	return listPath("config", "connections", b.connections.Mirror, func(conn *connection.Connection) map[string]any {
 		return map[string]any{
+			"description": conn.Config.Description,
 			"auth_method": conn.Config.Method,
 			"base_url":    conn.Config.URL(),
 			"rotate_by":   timestamp(conn.Config.Secret().RotateBy()),
@@ -86,6 +88,7 @@ func (b *backend) readConfig(ctx context.Context, req *request) (*logical.Respon
 	}
 	cfg := conn.Config
 	return &logical.Response{Warnings: conn.Warnings(), Data: map[string]any{
+		"description":       cfg.Description,
 		"client_id":         cfg.ClientID,
 		"auth_method":       cfg.Method,
 		"environment":       cfg.Environment,

@@ -184,7 +184,7 @@ func TestListsPage(t *testing.T) {
 		r.has(r.ok(logical.ListOperation, "config/", nil), data{"keys": strings.Fields("B a c d")})
 		r.has(r.ok(logical.ListOperation, "config/", data{"after": "a", "limit": "1"}), data{
 			"keys":     []string{"c"},
-			"key_info": data{"c": data{"auth_method": "client_secret_post", "base_url": testURL, "rotate_by": "2000-03-31T00:00:00Z"}},
+			"key_info": data{"c": data{"description": "", "auth_method": "client_secret_post", "base_url": testURL, "rotate_by": "2000-03-31T00:00:00Z"}},
 		})
 		r.has(r.ok(logical.ListOperation, "config/", data{"after": "b"}), data{"keys": []string{"c", "d"}})
 		r.has(r.ok(logical.ReadOperation, "status", data{"limit": 2}), data{"next_after": "a"})

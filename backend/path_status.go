@@ -33,6 +33,7 @@ func (b *backend) pathStatus() *framework.Path {
 		Operations: operations{
 			logical.ReadOperation: onActive("read", "Read a connection's status.", b.readStatus, fields{
 				"state":             textField("idle, ok, degraded or failing."),
+				"description":       settingFields()["description"],
 				"problem":           textField("Why the last token request failed, while the state is degraded or failing."),
 				"remedy":            textField("What to do about the problem."),
 				"next_try":          textField("The earliest time for the next token request, after a failure."),
@@ -63,15 +64,16 @@ func (b *backend) pathStatusAll() *framework.Path {
 		DisplayAttrs: display("status"),
 		Fields:       pageFields(),
 		Operations: operations{
+			logical.ListOperation: listOperation("connections' states", b.connections.Mirror, b.statusRow),
 			logical.ReadOperation: onActive("read", "Read every connection's status.", b.readStatusAll, fields{
-				"connections":      field(framework.TypeMap, "state, rotation_state, rotate_by and expiry, by name."),
+				"connections":      field(framework.TypeMap, "state, rotation_state, rotate_by, expiry and description, by name."),
 				"needs_attention":  field(framework.TypeStringSlice, "The connections that are degraded or failing, or have a reminder due."),
 				"stopped_webhooks": field(framework.TypeStringSlice, "The webhooks that a 410 has stopped."),
 				"next_after":       textField("The after value for the next page, if there is one."),
 			}),
 		},
 		HelpSynopsis:    "See which connections need attention.",
-		HelpDescription: "Summarises each connection without calling Avinode. The warnings say what is wrong and what to do. Page through with after and limit.",
+		HelpDescription: "Summarises each connection without calling Avinode. A list is a table, as from vault list -detailed, and adds time_left until rotate_by. A read's warnings say what is wrong and what to do. Page through with after and limit.",
 	}
 }
 
@@ -81,7 +83,24 @@ func (b *backend) summary(conn *connection.Connection, s connection.Status) map[
 	if secret.ExpiresAt.IsZero() {
 		expiry = "unknown"
 	}
-	return map[string]any{"state": s.Health, "rotation_state": secret.State(b.mount.Now()), "rotate_by": timestamp(secret.RotateBy()), "expiry": expiry}
+	return map[string]any{
+		"state": s.Health, "rotation_state": secret.State(b.mount.Now()), "rotate_by": timestamp(secret.RotateBy()),
+		"expiry": expiry, "description": conn.Config.Description,
+	}
+}
+
+// statusRow gives time_left for people to read: 13d4h, 0d0h or -2d1h.
+func (b *backend) statusRow(conn *connection.Connection) map[string]any {
+	row, deadline := b.summary(conn, conn.Status()), conn.Config.Secret().RotateBy()
+	left, sign := deadline.Sub(b.mount.Now()), ""
+	if left < 0 {
+		left, sign = -left, "-"
+	}
+	row["time_left"] = ""
+	if hours := int(left.Hours()); !deadline.IsZero() {
+		row["time_left"] = fmt.Sprintf("%s%dd%dh", sign, hours/24, hours%24)
+	}
+	return row
 }
 
 func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Response, error) {

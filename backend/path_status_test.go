@@ -28,9 +28,9 @@ func TestStatus(t *testing.T) {
 		r.contains(status.text("last_error"), "time: 2000-01-01T00:00:00Z", testURL+"/oauth/token", "HTTP status: 429", "client_secret=[redacted]")
 		all := r.read("status")
 		r.has(all, data{"needs_attention": []string{"a", "due"}, "connections": data{
-			"a":    data{"state": "failing", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z", "expiry": "unknown"},
-			"due":  data{"state": "ok", "rotation_state": "due_soon", "rotate_by": "2000-01-11T00:00:00Z", "expiry": "known"},
-			"fine": data{"state": "ok", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z", "expiry": "unknown"},
+			"a":    data{"state": "failing", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z", "expiry": "unknown", "description": ""},
+			"due":  data{"state": "ok", "rotation_state": "due_soon", "rotate_by": "2000-01-11T00:00:00Z", "expiry": "known", "description": ""},
+			"fine": data{"state": "ok", "rotation_state": "ok", "rotate_by": "2000-03-31T00:00:00Z", "expiry": "unknown", "description": ""},
 		}})
 		r.contains(all.warnings, "retry in 60s", "avinode/rotate/due")
 		r.equal("requests", r.sim.Requests(), 3)
@@ -76,4 +76,18 @@ func TestOnlyAPassingFailureFadesAndOnlyWhenNobodyMeetsIt(t *testing.T) {
 			r.has(r.read("status/a"), data{"state": tc.want})
 		})
 	}
+}
+
+func TestTheStatusListIsATable(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("due", data{"secret_ttl": "10d", "description": "Charter desk"})
+		r.configure("late", data{"rotate_after": "1d", "verify_connection": false})
+		r.configure("never", data{"rotate_after": 0})
+		time.Sleep(50 * time.Hour)
+		r.has(r.ok(logical.ListOperation, "status/", nil), data{"keys": []string{"due", "late", "never"}, "key_info": data{
+			"due":   data{"state": "idle", "rotation_state": "due_soon", "rotate_by": "2000-01-11T00:00:00Z", "time_left": "7d22h", "expiry": "known", "description": "Charter desk"},
+			"late":  data{"state": "idle", "rotation_state": "overdue", "rotate_by": "2000-01-02T00:00:00Z", "time_left": "-1d2h", "expiry": "unknown", "description": ""},
+			"never": data{"state": "idle", "rotation_state": "ok", "rotate_by": "", "time_left": "", "expiry": "unknown", "description": ""},
+		}})
+	})
 }

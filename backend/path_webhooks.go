@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"strings"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
@@ -11,16 +12,17 @@ import (
 )
 
 const webhookHelp = `
-A webhook receives the reminders of every connection on this mount. Each is
-sent once, and tried again until the receiver answers 2xx. A 410 stops the
-webhook until it is written or tested again.
+A webhook receives the reminders of this mount's connections, or of those that
+its filter matches. Each is sent once, and tried again until the receiver answers
+2xx. A 410 stops the webhook until it is written or tested again.
 
 A write changes only the fields it names. url and signing_secret cannot be read
 back. A read shows how delivery has gone since the plugin started.
 `
 
 func (b *backend) pathWebhook() *framework.Path {
-	format := withDefault(textField("json, slack or teams."), string(webhook.JSON))
+	format := withDefault(textField("json, slack, teams, or text for Google Chat and Mattermost."), string(webhook.JSON))
+	filter := field(framework.TypeCommaStringSlice, "The connections to hear of: names, or globs such as eu-*. Empty means all.")
 	return &framework.Path{
 		Pattern:      namedPattern("webhooks"),
 		DisplayAttrs: display("webhook"),
@@ -28,12 +30,14 @@ func (b *backend) pathWebhook() *framework.Path {
 			"name":           nameField("webhook"),
 			"url":            secretField("Where to post. HTTPS only. Required. Write-only."),
 			"format":         format,
+			"connections":    filter,
 			"signing_secret": secretField("A Standard Webhooks secret, whsec_ and base64. Write-only."),
 			"ca_cert":        caCertField(),
 		},
 		ExistenceCheck: b.exists(notify.WebhookPrefix),
 		Operations: entryOperations("webhook", b.readWebhook, b.writeWebhook, b.deleteWebhook, fields{
 			"format":             format,
+			"connections":        filter,
 			"ca_cert":            caCertField(),
 			"signing_secret_set": field(framework.TypeBool, "Whether messages are signed."),
 			"pending":            field(framework.TypeInt, "Reminders that are due and not yet delivered."),
@@ -51,7 +55,7 @@ func (b *backend) pathWebhook() *framework.Path {
 
 func (b *backend) pathWebhookList() *framework.Path {
 	return listPath("webhooks", "webhooks", b.notifier.Webhooks, func(h *notify.Webhook) map[string]any {
-		return map[string]any{"format": h.Config.Format, "last_error": h.State().LastError}
+		return map[string]any{"format": h.Config.Format, "connections": strings.Join(h.Config.Connections, ","), "last_error": h.State().LastError}
 	})
 }
 
@@ -77,8 +81,9 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 	}
 	_, err = b.connections.All(ctx)
 	state := h.State()
-	resp := &logical.Response{Data: map[string]any{
+	resp := &logical.Response{Warnings: b.webhookDoubts(ctx, req.name), Data: map[string]any{
 		"format":             h.Config.Format,
+		"connections":        append([]string{}, h.Config.Connections...),
 		"ca_cert":            h.Config.CACert,
 		"signing_secret_set": h.Config.SigningSecret != "",
 		"pending":            h.Backlog(),
@@ -97,10 +102,19 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 
 func (b *backend) writeWebhook(ctx context.Context, req *request) (*logical.Response, error) {
 	err := b.notifier.WriteWebhook(ctx, req.name, req.form, req.Operation != logical.PatchOperation)
-	if err == nil {
-		b.tickWorker.Wake()
+	if err != nil {
+		return nil, err
 	}
-	return nil, err
+	b.tickWorker.Wake()
+	return warn(b.webhookDoubts(ctx, req.name), nil)
+}
+
+func (b *backend) webhookDoubts(ctx context.Context, name string) []string {
+	connections, err := b.connections.Names(ctx)
+	if h := b.notifier.Webhooks.Peek(name); h != nil && err == nil {
+		return h.Doubts(connections)
+	}
+	return nil
 }
 
 func (b *backend) deleteWebhook(ctx context.Context, req *request) (*logical.Response, error) {

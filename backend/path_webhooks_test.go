@@ -3,6 +3,7 @@ package backend
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -41,7 +42,7 @@ func TestWebhooks(t *testing.T) {
 		got := r.read("webhooks/w")
 		r.has(got, data{"format": "slack", "signing_secret_set": true, "delivered": 1, "failed": 1, "last_success": "2000-01-01T00:00:00Z"})
 		r.contains(got.text("last_error"), "HTTP 500")
-		r.has(r.ok(logical.ListOperation, "webhooks/", nil), data{"key_info": data{"w": data{"format": "slack", "last_error": got.text("last_error")}}})
+		r.has(r.ok(logical.ListOperation, "webhooks/", nil), data{"key_info": data{"w": data{"format": "slack", "connections": "", "last_error": got.text("last_error")}}})
 		r.ok(logical.DeleteOperation, "webhooks/w", nil)
 		r.equal("storage", r.contents(), map[string]string{})
 	})
@@ -102,5 +103,35 @@ func TestAStoppedWebhookShows(t *testing.T) {
 		synctest.Wait()
 		r.equal("received", types(r.received.take()), "test rotation_due_soon")
 		r.has(r.read("status"), data{"stopped_webhooks": []string{}})
+	})
+}
+
+func TestAWebhookHearsOnlyOfItsOwnConnections(t *testing.T) {
+	for want, filter := range map[string]any{
+		"[eu-1 eu-2 us]": "", "[eu-1 eu-2]": " eu-*,", "[eu-2 us]": []string{"us", "eu-[2-9]"}, "[us]": "us, asia", "[]": "EU-*",
+	} {
+		run(t, func(r *rig) {
+			for _, name := range []string{"eu-1", "eu-2", "us"} {
+				r.configure(name, data{"secret_ttl": "1d"})
+			}
+			warnings := r.write("webhooks/w", data{"url": hookURL, "connections": filter}).warnings
+			r.equal("warned", strings.Contains(warnings, "matches no connection"), want == "[us]" || want == "[]")
+			synctest.Wait()
+			var got []string
+			for _, m := range r.received.take() {
+				got = append(got, m.Data.Connection)
+			}
+			r.equal("heard of", slices.Sorted(slices.Values(got)), want)
+			r.restart()
+			r.has(r.read("webhooks/w"), data{"pending": 0})
+			r.write("webhooks/w", data{"connections": []string{}})
+			synctest.Wait()
+			r.equal("heard once the filter is gone", len(r.received.take()), 3-len(got))
+		})
+	}
+	run(t, func(r *rig) {
+		for _, bad := range []any{"eu-[", "eu us", "team/a", []any{"a", 1}, data{"a": "b"}} {
+			r.refused(400, update, "webhooks/w", data{"url": hookURL, "connections": bad}, "connections must be")
+		}
 	})
 }

@@ -83,7 +83,7 @@ func TestRejectionAndRecoveryAreEachToldOnce(t *testing.T) {
 func TestAReminderSaysWhatToDoOnEveryChannel(t *testing.T) {
 	run(t, func(r *rig) {
 		r.write("webhooks/w", data{"url": hookURL})
-		r.configure("a", data{"secret_ttl": "5d"})
+		r.configure("a", data{"secret_ttl": "5d", "description": "Charter desk, ask ops@example.com"})
 		synctest.Wait()
 		m := r.received.take()[0]
 		r.equal("deadline", timestamp(m.Data.Deadline), "2000-01-06T00:00:00Z")
@@ -91,7 +91,7 @@ func TestAReminderSaysWhatToDoOnEveryChannel(t *testing.T) {
 			r.read("creds/a").warnings, r.read("config/a").warnings, r.read("status/a").warnings,
 			fmt.Sprint(m.Data), fmt.Sprint(r.events.take()), fmt.Sprint(r.log.take()),
 		} {
-			r.contains(text, `connection "a"`, "by 2000-01-06 00:00 UTC", "click New Secret", "vault write avinode/rotate/a client_secret=@")
+			r.contains(text, `connection "a"`, "by 2000-01-06 00:00 UTC", "Charter desk, ask ops@example.com", "click New Secret", "vault write avinode/rotate/a client_secret=@")
 		}
 	})
 }

@@ -55,5 +55,5 @@ func (b *backend) reportReminder(name string, r reminder.Reminder) {
 		level = hclog.Info
 	}
 	b.report(level, "reminder", "status", name, text.Summary,
-		"stage", string(r.Stage), "deadline", timestamp(r.Deadline), "action", text.Action, "command", text.Command)
+		"stage", string(r.Stage), "deadline", timestamp(r.Deadline), "description", text.Description, "action", text.Action, "command", text.Command)
 }

@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -92,6 +93,13 @@ func (b *backend) takeFields(req *request) {
 }
 
 func cleanValue(raw any, schema *framework.FieldSchema) (string, error) {
+	if list, ok := raw.([]any); ok && schema.Type == framework.TypeCommaStringSlice {
+		items, errs := make([]string, len(list)), make([]error, len(list))
+		for i, item := range list {
+			items[i], errs[i] = cleanValue(item, textField(""))
+		}
+		return strings.Join(items, ","), cmp.Or(errs...)
+	}
 	s, isString := raw.(string)
 	if n, ok := raw.(float64); ok {
 		raw = json.Number(strconv.FormatFloat(n, 'f', -1, 64))

@@ -40,6 +40,8 @@ func TestBadInputNamesTheFieldAndTheCause(t *testing.T) {
 		value any
 		cause string
 	}{
+		{"description", strings.Repeat("é", 257), "over the limit of 512"},
+		{"description", "a\nb", "line break"},
 		{"client_id", "", "required"},
 		{"client_id", strings.Repeat("x", 513), "513 bytes, over the limit of 512"},
 		{"client_id", 12345678901234567890.0, "JSON string"},

@@ -11,7 +11,7 @@ func TestEachPolicyAllowsOnlyItsOwnWork(t *testing.T) {
 	e := newVault(t, nil)
 	e.configure("prod", nil)
 	e.configure("other", nil)
-	const status = "GET status, GET status/prod, "
+	const status = "GET status, LIST status, GET status/prod, "
 	const look = status + "GET config/prod, LIST config, GET webhooks/w, LIST webhooks, "
 	const change = "PUT config/prod, PUT config/new, PATCH config/prod, DELETE config/new, PUT webhooks/w, DELETE webhooks/w, PUT webhooks/w/test, PUT check/prod, "
 	const all = look + change + "GET creds/prod, PUT creds/prod, PUT refresh/prod, GET creds/other, GET creds/Prod, PUT refresh/other, PUT rotate/prod, GET metrics"

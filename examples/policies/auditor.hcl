@@ -8,11 +8,11 @@ path "avinode/webhooks/*" {
 }
 
 path "avinode/status" {
-  capabilities = ["read"]
+  capabilities = ["read", "list"]
 }
 
 path "avinode/status/*" {
-  capabilities = ["read"]
+  capabilities = ["read", "list"]
 }
 
 # For scripts/who-had-token.sh, with an audit device named file.

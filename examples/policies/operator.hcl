@@ -12,9 +12,9 @@ path "avinode/check/*" {
 }
 
 path "avinode/status" {
-  capabilities = ["read"]
+  capabilities = ["read", "list"]
 }
 
 path "avinode/status/*" {
-  capabilities = ["read"]
+  capabilities = ["read", "list"]
 }

@@ -4,9 +4,9 @@ path "avinode/rotate/*" {
 }
 
 path "avinode/status" {
-  capabilities = ["read"]
+  capabilities = ["read", "list"]
 }
 
 path "avinode/status/*" {
-  capabilities = ["read"]
+  capabilities = ["read", "list"]
 }

@@ -26,6 +26,8 @@ type Config struct {
 	Revision  string    `json:"revision"`
 	CreatedAt time.Time `json:"created_at"`
 
+	Description string `json:"description,omitempty"`
+
 	identity
 	APIToken string `json:"api_token,omitempty"`
 

@@ -78,7 +78,10 @@ func (c *Connection) Status() Status {
 // Facts are what the connection's reminders depend on.
 func (c *Connection) Facts() reminder.Facts {
 	state := c.cache.State()
-	facts := reminder.Facts{Secret: c.Config.Secret(), LastUsed: state.LastSuccess, RejectedSince: state.RejectedSince, Proven: state.Fresh}
+	facts := reminder.Facts{
+		Secret: c.Config.Secret(), Description: c.Config.Description,
+		LastUsed: state.LastSuccess, RejectedSince: state.RejectedSince, Proven: state.Fresh,
+	}
 	if facts.LastUsed.Before(c.Config.CreatedAt) {
 		facts.LastUsed = c.Config.CreatedAt
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
 )
 
-const maxClientID = 512
+const maxClientID, maxDescription = 512, 512
 
 // applyForm returns a copy of old, or of the defaults if old is nil, with the
 // fields that f has changed.
@@ -20,6 +20,7 @@ func applyForm(old *Config, f *input.Form, now time.Time) (*Config, error) {
 	if old != nil {
 		c = *old
 	}
+	input.Set(f, "description", &c.Description, "", input.Text(maxDescription))
 	c.setCredentials(f)
 	c.setDestination(f)
 	c.setTokenLife(f)

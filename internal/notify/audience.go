@@ -12,6 +12,7 @@ import (
 
 // receiver is the far end of an audience.
 type receiver interface {
+	wants(name string) bool
 	// pause is how long until it can be sent anything.
 	pause() time.Duration
 	// ready is false while a reminder waits to be tried again.
@@ -22,6 +23,7 @@ type receiver interface {
 // logReceiver takes everything, at once.
 type logReceiver func(name string, r reminder.Reminder)
 
+func (logReceiver) wants(string) bool                    { return true }
 func (logReceiver) pause() time.Duration                 { return 0 }
 func (logReceiver) ready(string, reminder.Reminder) bool { return true }
 func (announce logReceiver) deliver(_ context.Context, name string, r reminder.Reminder) bool {
@@ -53,7 +55,7 @@ func (n *Notifier) newAudience(id string, r receiver) *audience {
 func (a *audience) pending(name string) ([]reminder.Reminder, *ledger) {
 	l := a.notifier.Ledgers.Peek(name)
 	facts, ok := a.notifier.source.Facts(name)
-	if l == nil || !ok {
+	if l == nil || !ok || !a.receiver.wants(name) {
 		return nil, nil
 	}
 	return facts.Pending(a.notifier.mount.Now(), l.sent(a.id)), l

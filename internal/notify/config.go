@@ -1,16 +1,13 @@
 package notify
 
 import (
-	"context"
 	"crypto/rand"
 	"errors"
-	"reflect"
-	"time"
-
-	"github.com/hashicorp/go-hclog"
+	"path"
+	"regexp"
+	"strings"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/webhook"
 )
@@ -29,13 +26,40 @@ type Config struct {
 	Format        webhook.Format `json:"format"`
 	SigningSecret string         `json:"signing_secret,omitempty"`
 	CACert        string         `json:"ca_cert,omitempty"`
+	Connections   []string       `json:"connections,omitempty"` // globs; none for all
+}
+
+const maxFilter = 16 << 10
+
+var globShape = regexp.MustCompile(`^[\w.*?\[\]^-]+$`)
+
+func parseFilter(s string) (globs []string, _ error) {
+	if _, err := input.Text(maxFilter)(s); err != nil {
+		return nil, err
+	}
+	for item := range strings.SplitSeq(s, ",") {
+		glob := strings.TrimSpace(item)
+		if _, err := path.Match(glob, ""); err != nil || !globShape.MatchString(glob) && glob != "" {
+			return nil, errors.New("must be names or globs like eu-*, with commas between them")
+		}
+		if glob != "" {
+			globs = append(globs, glob)
+		}
+	}
+	return globs, nil
+}
+
+func matches(glob, name string) bool {
+	ok, _ := path.Match(glob, name)
+	return ok
 }
 
 // applyForm returns c with the fields that f has changed.
 func (c Config) applyForm(f *input.Form) (Config, error) {
 	old := c
 	input.Set(f, "url", &c.URL, "", input.Text(input.MaxURL, webhook.CheckURL))
-	input.Set(f, "format", &c.Format, webhook.JSON, input.OneOf(webhook.JSON, webhook.Slack, webhook.Teams))
+	input.Set(f, "format", &c.Format, webhook.JSON, input.OneOf(webhook.Formats...))
+	input.Set(f, "connections", &c.Connections, nil, parseFilter)
 	input.Set(f, "signing_secret", &c.SigningSecret, "", input.Text(input.MaxSecret, webhook.CheckSecret))
 	input.Set(f, "ca_cert", &c.CACert, "", input.Text(input.MaxCACert, transport.CheckRoots))
 	switch {
@@ -47,75 +71,4 @@ func (c Config) applyForm(f *input.Form) (Config, error) {
 		f.Refuse("changing ca_cert changes who can receive the URL; give url again in the same write")
 	}
 	return c, f.Err
-}
-
-func (n *Notifier) loadWebhook(ctx context.Context, name string) (*Webhook, error) {
-	e, err := n.entries.Get(ctx, name, entry{})
-	if err != nil {
-		return nil, err
-	}
-	return n.newWebhook(name, e, newPacer(e.Hold)), nil
-}
-
-// WriteWebhook applies f to the named webhook, and ends a stop. It returns
-// store.ErrMissing for a new one unless mayCreate is set.
-func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form, mayCreate bool) error {
-	return n.Webhooks.With(ctx, name, func() error {
-		old, p := Config{Format: webhook.JSON}, newPacer(Hold{})
-		w, err := n.Webhooks.Load(ctx, name)
-		if err == nil {
-			old, p = w.Config, w.pacer
-		} else if !mayCreate || !errors.Is(err, store.ErrMissing) {
-			return err
-		}
-		cfg, err := old.applyForm(f)
-		if err != nil || reflect.DeepEqual(cfg, old) && p.state().StoppedAt.IsZero() {
-			return err
-		}
-		e := entry{Config: cfg}
-		if cfg.URL == old.URL {
-			e.LimitedUntil = p.state().LimitedUntil
-		}
-		if err := n.entries.Put(context.WithoutCancel(ctx), name, e); err != nil {
-			return err
-		}
-		if w != nil {
-			w.worker.Stop()
-		}
-		p.resume(e.Hold)
-		n.Webhooks.Set(name, n.newWebhook(name, e, p))
-		return nil
-	})
-}
-
-// saveHold stores w's Hold if it has changed. A wait of under a minute is not
-// worth a write.
-func (w *Webhook) saveHold(ctx context.Context) {
-	n := w.notifier
-	err := n.Webhooks.With(ctx, w.Name, func() error {
-		h := w.State().Hold
-		if h.StoppedAt.Equal(w.saved.StoppedAt) && (h.LimitedUntil.Equal(w.saved.LimitedUntil) || time.Until(h.LimitedUntil) < time.Minute) ||
-			n.Webhooks.Peek(w.Name) != w || !n.source.Active() {
-			return nil
-		}
-		err := n.entries.Put(n.mount.Ctx, w.Name, entry{w.Config, h})
-		if err == nil {
-			w.saved = h
-		}
-		return err
-	})
-	if err != nil && ctx.Err() == nil {
-		n.mount.Log(hclog.Warn, "a restart now would forget a webhook's stop or wait", "webhook", w.Name, "error", err)
-	}
-}
-
-// DeleteWebhook removes a webhook, even a damaged one.
-func (n *Notifier) DeleteWebhook(ctx context.Context, name string) error {
-	return n.Webhooks.With(ctx, name, func() error {
-		err := n.entries.Delete(context.WithoutCancel(ctx), name)
-		if err == nil {
-			n.Webhooks.Remove(name)
-		}
-		return err
-	})
 }

@@ -57,7 +57,7 @@ func TestAMessageThatAlwaysFailsDelaysNoOther(t *testing.T) {
 }
 
 func TestChatGoesAtOneASecond(t *testing.T) {
-	for format, want := range map[string]int{"json": 41, "slack": 11, "teams": 11} {
+	for format, want := range map[string]int{"json": 41, "slack": 11, "teams": 11, "text": 11} {
 		run(t, func(r *rig) {
 			r.write("url=https://hook.test/w", "format="+format)
 			r.remind(names(41)...)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -29,6 +30,22 @@ func (n *Notifier) newWebhook(name string, e entry, p *pacer) *Webhook {
 	w := &Webhook{pacer: p, Name: name, Config: e.Config, saved: e.Hold}
 	w.audience = n.newAudience(e.ID, w)
 	return w
+}
+
+func (w *Webhook) target() webhook.Target {
+	cfg := w.Config
+	return webhook.Target{URL: cfg.URL, Format: cfg.Format, SigningSecret: cfg.SigningSecret, Transport: w.notifier.mount.Transport(cfg.CACert)}
+}
+
+// Doubts are warnings about w's settings, on a mount with the given connections.
+func (w *Webhook) Doubts(connections []string) []string {
+	warnings := w.target().Doubts()
+	for _, glob := range w.Config.Connections {
+		if !slices.ContainsFunc(connections, func(name string) bool { return matches(glob, name) }) {
+			warnings = append(warnings, fmt.Sprintf("In connections, %q matches no connection yet (names are case-sensitive).", glob))
+		}
+	}
+	return warnings
 }
 
 // State says how sending has gone.
@@ -71,6 +88,11 @@ func (w *Webhook) messageID(name string, r reminder.Reminder) string {
 	return fmt.Sprintf("msg_%x", sum[:16])
 }
 
+func (w *Webhook) wants(name string) bool {
+	globs := w.Config.Connections
+	return len(globs) == 0 || slices.ContainsFunc(globs, func(glob string) bool { return matches(glob, name) })
+}
+
 func (w *Webhook) ready(name string, r reminder.Reminder) bool { return w.isDue(w.messageID(name, r)) }
 
 func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder) bool {
@@ -80,7 +102,7 @@ func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder)
 		ID: w.messageID(name, r), Type: "avinode." + string(r.Stage), Time: r.Since.UTC().Truncate(time.Second),
 		Data: webhook.Data{
 			Mount: path, Connection: name, Deadline: r.Deadline.UTC().Truncate(time.Second),
-			Summary: text.Summary, Action: text.Action, Command: text.Command,
+			Summary: text.Summary, Description: text.Description, Action: text.Action, Command: text.Command,
 		},
 	})
 	return err == nil
@@ -88,12 +110,12 @@ func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder)
 
 // send tries once to deliver m, and notes how it went.
 func (w *Webhook) send(ctx context.Context, m webhook.Message) *webhook.Error {
-	cfg, mnt, gap := w.Config, w.notifier.mount, chatGap
-	err := webhook.Target{URL: cfg.URL, Format: cfg.Format, SigningSecret: cfg.SigningSecret, Transport: mnt.Transport(cfg.CACert)}.Send(ctx, m)
+	mnt, gap := w.notifier.mount, chatGap
+	err := w.target().Send(ctx, m)
 	if err != nil && ctx.Err() != nil {
 		return err // We gave up; the receiver is not at fault.
 	}
-	if cfg.Format == webhook.JSON {
+	if w.Config.Format == webhook.JSON {
 		gap = 0
 	}
 	switch news := w.note(m.ID, err, gap); {

@@ -43,10 +43,11 @@ func (s Stage) Topic() string {
 
 // Reminder is one thing to tell people, once.
 type Reminder struct {
-	Stage    Stage
-	Since    time.Time // when it fell due
-	Deadline time.Time // when to have acted by
-	Expiry   time.Time // the secret's, if known; rotation stages only
+	Stage       Stage
+	Since       time.Time // when it fell due
+	Deadline    time.Time // when to have acted by
+	Expiry      time.Time // the secret's, if known; rotation stages only
+	Description string    // the connection's
 
 	ends string // for Working, the Key of the rejection
 }
@@ -121,6 +122,7 @@ func weekly(start, now time.Time) time.Time { return start.Add(now.Sub(start).Tr
 // Facts are all that reminders depend on.
 type Facts struct {
 	Secret
+	Description   string
 	LastUsed      time.Time // the last token issued, or else the connection's creation
 	RejectedSince time.Time // zero unless Avinode has refused the credentials since
 	Proven        bool      // no rejection can have been lost since that token
@@ -137,6 +139,9 @@ func (f Facts) Due(now time.Time) []Reminder {
 	}
 	if since := f.LastUsed.Add(unusedAfter); !now.Before(since) {
 		due = append(due, Reminder{Stage: Unused, Since: since, Deadline: f.LastUsed.Add(disabledAfter)})
+	}
+	for i := range due {
+		due[i].Description = f.Description
 	}
 	return due
 }
@@ -158,7 +163,7 @@ func (s Sent) Record(r Reminder) {
 func (f Facts) Pending(now time.Time, sent Sent) []Reminder {
 	var pending []Reminder
 	if told := sent[Working.Topic()]; told != "" && f.RejectedSince.IsZero() && f.Proven {
-		pending = append(pending, Reminder{Stage: Working, Since: f.LastUsed, ends: told})
+		pending = append(pending, Reminder{Stage: Working, Since: f.LastUsed, Description: f.Description, ends: told})
 	}
 	for _, r := range f.Due(now) {
 		if sent[r.Stage.Topic()] != r.Key() {

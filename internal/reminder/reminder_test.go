@@ -81,6 +81,8 @@ func TestUnusedAfter45Days(t *testing.T) {
 	}
 	if due := f.Due(on(45)); len(due) != 1 || due[0].Stage != Unused || due[0].Deadline != on(60) {
 		t.Errorf("got %v", due)
+	} else if action := due[0].Text("air/", "prod").Action; !strings.Contains(action, "remove it in Avinode and delete air/config/prod") {
+		t.Errorf("got %s", action)
 	}
 }
 

@@ -14,16 +14,17 @@ const (
 
 // Text is a reminder in words. None of them come from Avinode.
 type Text struct {
-	Summary string // which connection, what and by when
-	Action  string // where to click in Avinode
-	Command string // what to run afterwards
+	Summary     string // which connection, what and by when
+	Description string // whose it is, in the operator's words
+	Action      string // where to click in Avinode
+	Command     string // what to run afterwards
 }
 
 func (t Text) String() string {
-	if t.Command == "" {
-		return t.Summary
+	if t.Description != "" {
+		t.Summary += " (" + t.Description + ")"
 	}
-	return t.Summary + " " + t.Action + " " + t.Command
+	return strings.TrimSpace(t.Summary + " " + t.Action + " " + t.Command)
 }
 
 // Command is the vault command that does verb to a path of mount, which ends in
@@ -59,10 +60,12 @@ func (r Reminder) Text(mount, name string) Text {
 		what, t = "Avinode accepts the credentials again; there is nothing to do", Text{}
 	case Unused:
 		what = "no token has been issued for 45 days, and Avinode may turn the connection off on " + stamp(r.Deadline)
-		t.Action = "To keep it, use it before then. To see that it is still on: " + connectionPage + ", then run:"
+		t.Action = "If it is no longer needed, remove it in Avinode and delete " + mount + "config/" + name + ". " +
+			"To keep it, use it before then. To see that it is still on: " + connectionPage + ", then run:"
 		t.Command = Command("write -f", mount, "check/"+name)
 	}
 	t.Summary = fmt.Sprintf("Avinode connection %q at %s: %s.", name, strings.TrimSuffix(mount, "/"), what)
+	t.Description = r.Description
 	return t
 }
 

@@ -3,6 +3,7 @@ package webhook
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -15,7 +16,11 @@ const (
 	JSON  Format = "json"
 	Slack Format = "slack"
 	Teams Format = "teams"
+	Text  Format = "text"
 )
+
+// Formats are all there are.
+var Formats = []Format{JSON, Slack, Teams, Text}
 
 // Message is one notification.
 type Message struct {
@@ -27,17 +32,19 @@ type Message struct {
 
 // Data is what a Message says.
 type Data struct {
-	Mount      string    `json:"mount"`
-	Connection string    `json:"connection,omitempty"`
-	Deadline   time.Time `json:"deadline,omitzero"`
-	Summary    string    `json:"summary"`
-	Action     string    `json:"action,omitempty"`
-	Command    string    `json:"command,omitempty"`
+	Mount       string    `json:"mount"`
+	Connection  string    `json:"connection,omitempty"`
+	Description string    `json:"description,omitempty"`
+	Deadline    time.Time `json:"deadline,omitzero"`
+	Summary     string    `json:"summary"`
+	Action      string    `json:"action,omitempty"`
+	Command     string    `json:"command,omitempty"`
 }
 
 // The chat bodies. Each %s takes JSON. Teams gets TextRun because TextBlock
 // would read the text as Markdown.
 const (
+	textBody   = `{"text":%s}`
 	slackBody  = `{"text":%s,"mrkdwn":false,"blocks":[%s]}`
 	slackBlock = `{"type":"section","text":{"type":"plain_text","text":%s}}`
 	teamsBlock = `{"type":"RichTextBlock","inlines":[{"type":"TextRun","text":%s}]}`
@@ -45,12 +52,16 @@ const (
 		`"content":{"$schema":"http://adaptivecards.io/schemas/adaptive-card.json","type":"AdaptiveCard","version":"1.2","body":[%s]}}]}`
 )
 
-// slackEscape disarms the characters with which Slack marks links and mentions.
-var slackEscape = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace
+// Angle brackets mark links and mentions, even in a code span. Slack has escapes
+// for them; Google Chat has none, so it gets look-alikes.
+var (
+	slackEscape = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace
+	textEscape  = strings.NewReplacer("<", "‹", ">", "›").Replace
+)
 
 func (m Message) encode(f Format) ([]byte, error) {
 	var slack, teams []string
-	for _, p := range []string{m.Data.Summary, m.Data.Action, m.Data.Command} {
+	for _, p := range []string{m.Data.Summary, m.Data.Description, m.Data.Action, m.Data.Command} {
 		if p != "" {
 			slack = append(slack, fmt.Sprintf(slackBlock, quote(slackEscape(p))))
 			teams = append(teams, fmt.Sprintf(teamsBlock, quote(p)))
@@ -58,11 +69,27 @@ func (m Message) encode(f Format) ([]byte, error) {
 	}
 	switch f {
 	case Slack:
-		return fmt.Appendf(nil, slackBody, quote(slackEscape(m.Data.Summary)), strings.Join(slack, ",")), nil
+		return fmt.Appendf(nil, slackBody, quote(slackEscape(m.Data.markdown())), strings.Join(slack, ",")), nil
+	case Text:
+		return fmt.Appendf(nil, textBody, quote(textEscape(m.Data.markdown()))), nil
 	case Teams:
 		return fmt.Appendf(nil, teamsBody, strings.Join(teams, ",")), nil
 	}
 	return json.Marshal(m)
+}
+
+// markdown is the whole of d for receivers that read markup whatever they are
+// told. What must stay as it is goes in a code span, where they find no markup,
+// link or mention.
+func (d Data) markdown() string {
+	code := func(s string) string {
+		if s == "" {
+			return ""
+		}
+		return "`" + strings.ReplaceAll(s, "`", "'") + "`"
+	}
+	lines := []string{d.Summary, code(d.Description), d.Action, code(d.Command)}
+	return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return line == "" }), "\n")
 }
 
 func quote(s string) []byte {

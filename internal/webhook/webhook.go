@@ -5,14 +5,10 @@ package webhook
 import (
 	"bytes"
 	"context"
-	"encoding/base64"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"strconv"
-	"strings"
 	"time"
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
@@ -21,8 +17,7 @@ import (
 )
 
 const (
-	timeout     = 10 * time.Second
-	minKeyBytes = 16
+	timeout = 10 * time.Second
 	// MaxWait is the longest wait that a receiver can impose.
 	MaxWait = 6 * time.Hour
 )
@@ -33,27 +28,6 @@ type Target struct {
 	Format        Format
 	SigningSecret string // empty to send unsigned
 	Transport     http.RoundTripper
-}
-
-// CheckURL returns s if it can be a Target's URL.
-func CheckURL(s string) (string, error) {
-	u, err := url.Parse(s)
-	switch {
-	case err != nil || u.Scheme != "https" || u.Hostname() == "" || strings.Contains(s, " "):
-		return "", errors.New("must be a URL that starts with https://")
-	case u.User != nil:
-		return "", errors.New("must not hold a user name or password; use signing_secret, or a token in the path or query")
-	}
-	return s, nil
-}
-
-// CheckSecret returns s if it can be a Target's SigningSecret.
-func CheckSecret(s string) (string, error) {
-	key, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(s, "whsec_"))
-	if err != nil || len(key) < minKeyBytes {
-		return "", fmt.Errorf("must be whsec_ and at least %d bytes in base64, as from: echo whsec_$(openssl rand -base64 32)", minKeyBytes)
-	}
-	return s, nil
 }
 
 // Error is a message that was not delivered.

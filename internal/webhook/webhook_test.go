@@ -2,6 +2,7 @@ package webhook
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -35,7 +36,8 @@ func TestFormatsAreSignedAndKeepTextAsText(t *testing.T) {
 	for format, want := range map[Format]string{
 		JSON: `{"type":"avinode.test","timestamp":"2027-03-01T00:00:00Z",
 			"data":{"mount":"avinode/","connection":"a","summary":"<!channel> *b* [c](d)","command":"run"}}`,
-		Slack: `{"text":"&lt;!channel&gt; *b* [c](d)","mrkdwn":false,"blocks":[
+		Text: `{"text":"‹!channel› *b* [c](d)\n\u0060run\u0060"}`,
+		Slack: `{"text":"&lt;!channel&gt; *b* [c](d)\n\u0060run\u0060","mrkdwn":false,"blocks":[
 			{"type":"section","text":{"type":"plain_text","text":"&lt;!channel&gt; *b* [c](d)"}},
 			{"type":"section","text":{"type":"plain_text","text":"run"}}]}`,
 		Teams: `{"type":"message","attachments":[{"contentType":"application/vnd.microsoft.card.adaptive","contentUrl":null,
@@ -54,7 +56,7 @@ func TestFormatsAreSignedAndKeepTextAsText(t *testing.T) {
 		if err := target.Send(t.Context(), message); err != nil {
 			t.Fatal(err)
 		}
-		if compact, _ := json.Marshal(json.RawMessage(want)); !bytes.Equal(body, compact) {
+		if compact, _ := json.Marshal(json.RawMessage(strings.ReplaceAll(want, `\u0060`, "`"))); !bytes.Equal(body, compact) {
 			t.Errorf("got  %s\nwant %s", body, compact)
 		}
 		verifier, _ := standardwebhooks.NewWebhook(key)
@@ -81,6 +83,42 @@ func TestFailuresQuoteNeitherURLNorAnswer(t *testing.T) {
 		err := target.Send(t.Context(), message)
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hidden") || strings.Contains(err.Error(), "127.0.0.1") {
 			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestADescriptionCannotBreakOutOfItsCodeSpan(t *testing.T) {
+	m := Message{Data: Data{Summary: "s", Description: "` @all <users/all> <!here> [a](b) & _c_"}}
+	for format, want := range map[Format]string{
+		Text:  "s\n`' @all ‹users/all› ‹!here› [a](b) & _c_`",
+		Slack: "s\n`' @all &lt;users/all&gt; &lt;!here&gt; [a](b) &amp; _c_`",
+	} {
+		var got struct{ Text string }
+		body, _ := m.encode(format)
+		if err := json.Unmarshal(body, &got); err != nil || got.Text != want {
+			t.Errorf("%s: got %q, %v", format, got.Text, err)
+		}
+	}
+}
+
+func TestDoubts(t *testing.T) {
+	for _, tc := range []struct {
+		target Target
+		want   string
+	}{
+		{Target{URL: "https://HOOKS.slack.com:443/hidden", Format: JSON}, "format=slack"},
+		{Target{URL: "https://chat.googleapis.com/hidden", Format: Slack}, "format=text"},
+		{Target{URL: "https://hidden.westeurope.logic.azure.com/", Format: JSON}, "format=teams"},
+		{Target{URL: "https://hidden.environment.api.powerplatform.com/", Format: Text}, "format=teams"},
+		{Target{URL: "https://hidden.webhook.office.com/", Format: Slack}, "format=teams"},
+		{Target{URL: "https://hook.test", SigningSecret: "whsec_" + base64.StdEncoding.EncodeToString(make([]byte, 23))}, "24 bytes"},
+		{Target{URL: "https://hook.test", SigningSecret: "whsec_" + base64.StdEncoding.EncodeToString(make([]byte, 24))}, ""},
+		{Target{URL: "https://hooks.slack.com/hidden", Format: Slack}, ""},
+		{Target{URL: "https://hooks.slack.com.test/hooks.slack.com", Format: JSON}, ""},
+	} {
+		got := strings.Join(tc.target.Doubts(), "")
+		if !strings.Contains(got, tc.want) || (got == "") != (tc.want == "") || strings.Contains(got, "hidden") {
+			t.Errorf("%+v: got %q, want %q", tc.target, got, tc.want)
 		}
 	}
 }
