@@ -28,8 +28,8 @@ dist: .tools/$(CYCLONEDX)
 	PATH="$(TOOLS)/$(CYCLONEDX):$$PATH" scripts/dist.sh $(VERSION) "$(DIST_DIR)" $(PLATFORMS)
 
 demo dev:
-	@echo "Building. The first time, this downloads and compiles for several minutes."
-	@go build -C e2e -o ../bin/demo ./cmd/demo
+	@echo "Building the demo, Vault and the plugin. The first time takes a few minutes."
+	@e2e/build.sh ../bin/demo ./cmd/demo
 	@exec bin/demo -version=$(VERSION) $(if $(filter dev,$@),-stay)
 
 test: unit e2e
@@ -46,7 +46,7 @@ lint: .tools/$(GOLANGCI) .tools/$(ACTIONLINT)
 	  (cd $$module && go mod tidy -diff && go build -o /dev/null ./... && go vet ./... && "$(TOOLS)/$(GOLANGCI)/golangci-lint" run) || exit 1; \
 	done
 	"$(TOOLS)/$(ACTIONLINT)/actionlint" .github/workflows/*.yml
-	shellcheck -x scripts/*.sh .ci/run
+	shellcheck -x scripts/*.sh e2e/*.sh .ci/run
 	promtool check config --syntax-only examples/prometheus/prometheus.yml
 	promtool check rules examples/prometheus/alerts.yml
 	promtool test rules examples/prometheus/alerts_test.yml

@@ -11,5 +11,5 @@ fi
 case $output in /*) ;; *) output=$PWD/$output ;; esac
 cd "$(dirname "$0")/.."
 export CGO_ENABLED=0
-exec go build -trimpath -buildvcs=false -o "$output" \
+exec go build -trimpath -buildvcs=false -gcflags=all=-dwarf=false -o "$output" \
   -ldflags "-s -w -buildid= -X $(go list -m)/backend.Version=$version" ./cmd/vault-plugin-secrets-avinode

@@ -103,7 +103,7 @@ func startVault(ctx context.Context, dir, version string) (v *harness.Vault, bin
 		}
 	}
 	if binary == "" {
-		if binary, err = harness.Binary(ctx); err != nil {
+		if binary, err = harness.ServerBinary(ctx); err != nil {
 			return nil, "", err
 		}
 	}
