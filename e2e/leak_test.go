@@ -87,11 +87,11 @@ func TestNoSecretComesOut(t *testing.T) {
 		do("PUT", "refresh/"+name, nil)
 		do("PUT", "rotate/"+name, data{"client_secret": rotatedMarker + "mistyped"})
 		do("PUT", "webhooks/json/test", nil)
-		for _, path := range []string{"creds/" + name, "config/" + name, "status/" + name, "status", "metrics", "webhooks/json", "config?list=true", "webhooks?list=true"} {
+		for _, path := range []string{"creds/" + name, "config/" + name, "status/" + name, "status", "metrics", "webhooks/json", "config?list=true", "status?list=true", "webhooks?list=true"} {
 			do("GET", path, nil)
 		}
 	}
-	for _, format := range []string{"json", "slack", "teams"} {
+	for _, format := range []string{"json", "slack", "teams", "text"} {
 		do("PUT", "webhooks/"+format, r.webhook("/"+urlMarker+"?sig="+urlMarker, format))
 	}
 

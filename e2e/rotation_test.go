@@ -161,3 +161,47 @@ func TestCheckSeesTLSAndProxyTrouble(t *testing.T) {
 	}
 	e.equal("tunnels asked of the proxy", tunnels.Load(), 1)
 }
+
+func TestNoMessageOrRateLimitStarvesAReminder(t *testing.T) {
+	e := newMount(t)
+	for i := range 8 {
+		e.configure(fmt.Sprint("c", i), data{"secret_ttl": "5d", "verify_connection": false})
+	}
+	var mu sync.Mutex
+	tries := map[string][]time.Time{}
+	r := newReceiver(e)
+	r.fault.Store(new(http.Handler(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		body, _ := io.ReadAll(req.Body)
+		mu.Lock()
+		defer mu.Unlock()
+		name := req.URL.Path[1:]
+		tries[name] = append(tries[name], time.Now())
+		switch {
+		case name == "picky" && strings.Contains(string(body), `"connection":"c3"`):
+			w.WriteHeader(http.StatusBadRequest)
+		case name == "limited" && len(tries[name]) == 2:
+			avinodetest.RateLimit(3*time.Second).ServeHTTP(w, req)
+		case name == "gone":
+			w.WriteHeader(http.StatusGone)
+		}
+	}))))
+	for name, format := range map[string]string{"picky": "json", "limited": "text", "gone": "teams"} {
+		e.write("webhooks/"+name, r.webhook("/"+name, format))
+	}
+	e.eventually(25*time.Second, "deliveries", func() bool {
+		return fmt.Sprint(e.read("webhooks/picky").Data["delivered"], e.read("webhooks/limited").Data["delivered"]) == "78"
+	})
+	e.equal("stopped", e.read("status").Data["stopped_webhooks"], "[gone]")
+	table, err := e.vault.Logical().List(e.mount + "/status")
+	e.check(err)
+	e.contains(table.Data["key_info"], "rotation_state:due_soon", "time_left:4d23h")
+
+	mu.Lock()
+	defer mu.Unlock()
+	e.equal("tries of the receiver that is gone", len(tries["gone"]), 1)
+	for i, at := range tries["limited"][1:] {
+		if gap := at.Sub(tries["limited"][i]); gap < time.Second || i == 1 && gap < 3*time.Second {
+			t.Errorf("try %d came after %s", i+2, gap)
+		}
+	}
+}
