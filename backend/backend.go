@@ -37,7 +37,6 @@ type backend struct {
 	connections *connection.Manager
 	notifier    *notify.Notifier
 	tickWorker  *mount.Worker
-	transports  transport.Pool
 	latency     *prometheus.HistogramVec
 }
 
@@ -64,7 +63,7 @@ func newBackend(ctx context.Context, conf *logical.BackendConfig, now func() tim
 	}
 
 	life, end := context.WithCancel(context.Background())
-	b.mount = &mount.Mount{Ctx: life, Storage: conf.StorageView, Logger: b.Logger(), Now: now, Transport: b.transports.For}
+	b.mount = &mount.Mount{Ctx: life, Storage: conf.StorageView, Logger: b.Logger(), Now: now, Transport: transport.For}
 	b.notifier = notify.New(b.mount, notify.Source{Facts: b.facts, Active: b.WriteSafeReplicationState, Announce: b.reportReminder})
 	b.connections = connection.NewManager(b.mount, "vault-plugin-secrets-avinode/"+Version, connection.Hooks{
 		Open: b.notifier.Ledgers.Open, Delete: b.notifier.Ledgers.Delete, Report: b.reportChange,
@@ -88,7 +87,6 @@ func newBackend(ctx context.Context, conf *logical.BackendConfig, now func() tim
 		b.tickWorker.Stop()
 		b.notifier.Close()
 		b.connections.Close()
-		b.transports.Close()
 	}
 	return b, nil
 }
@@ -103,7 +101,6 @@ func (b *backend) facts(name string) (reminder.Facts, bool) {
 // tick sends the reminders that are due, then repeats the saves that failed. The
 // first one reads every connection; later ones work from memory.
 func (b *backend) tick(ctx context.Context) {
-	b.transports.Prune()
 	defer b.connections.Flush()
 	defer b.notifier.Flush(ctx)
 	if !b.WriteSafeReplicationState() {

@@ -82,7 +82,7 @@ func TestUnmountLeavesNothingBehind(t *testing.T) {
 	e.sim.SetLifetime(10 * time.Second)
 	e.configure("a", nil)
 	e.token("a")
-	e.equal("sockets before", e.sim.OpenSockets()+stalled.sim.OpenSockets(), 2)
+	e.equal("sockets of the stalled request", stalled.sim.OpenSockets(), 1)
 
 	e.check(e.vault.Sys().Unmount(e.mount))
 	e.eventually(3*time.Second, "sockets to close", func() bool { return e.sim.OpenSockets()+stalled.sim.OpenSockets() == 0 })

@@ -81,7 +81,12 @@ func (e *Error) Error() string {
 }
 
 // Remedy says what to do about it.
-func (e *Error) Remedy() string { return explanations[e.Kind].remedy }
+func (e *Error) Remedy() string {
+	if e.Kind == NetworkFailure && e.Connected {
+		return "it could be reached, so try later; if it lasts, check any firewall or proxy on the way"
+	}
+	return explanations[e.Kind].remedy
+}
 
 // Report gives what Avinode's support asks for.
 func (e *Error) Report() string {

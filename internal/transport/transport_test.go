@@ -9,9 +9,8 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"strings"
+	"sync"
 	"testing"
-	"testing/synctest"
-	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
@@ -47,8 +46,6 @@ func TestFaults(t *testing.T) {
 		u, _ := url.Parse(proxy)
 		return &http.Transport{Proxy: http.ProxyURL(u)}
 	}
-	var pool Pool
-	defer pool.Close()
 
 	for name, tc := range map[string]struct {
 		rt        http.RoundTripper
@@ -56,12 +53,12 @@ func TestFaults(t *testing.T) {
 		want      Fault
 		connected bool
 	}{
-		"unknown CA":    {pool.For(""), good.URL, Untrusted, false},
-		"TLS 1.1":       {pool.For(ca), old.URL, Handshake, false},
-		"not TLS":       {pool.For(ca), strings.Replace(plain.URL, "http", "https", 1), Handshake, false},
-		"plain HTTP":    {pool.For(ca), plain.URL, Broken, false},
-		"closed port":   {pool.For(ca), closed.URL, Unreachable, false},
-		"reset":         {pool.For(ca), reset.URL, Broken, true},
+		"unknown CA":    {For(""), good.URL, Untrusted, false},
+		"TLS 1.1":       {For(ca), old.URL, Handshake, false},
+		"not TLS":       {For(ca), strings.Replace(plain.URL, "http", "https", 1), Handshake, false},
+		"plain HTTP":    {For(ca), plain.URL, Broken, false},
+		"closed port":   {For(ca), closed.URL, Unreachable, false},
+		"reset":         {For(ca), reset.URL, Broken, true},
 		"proxy refuses": {via(plain.URL), good.URL, Proxy, false},
 		"proxy is down": {via(closed.URL), good.URL, Proxy, false},
 	} {
@@ -71,41 +68,28 @@ func TestFaults(t *testing.T) {
 	}
 	expired, cancel := context.WithTimeout(t.Context(), 0)
 	defer cancel()
-	if err := get(expired, pool.For(ca), good.URL); err == nil || err.Fault != Timeout {
+	if err := get(expired, For(ca), good.URL); err == nil || err.Fault != Timeout {
 		t.Errorf("past the deadline: got %+v", err)
 	}
 }
 
-func TestOneCASharesOneSocket(t *testing.T) {
-	sim := avinodetest.New().Start()
-	defer sim.Close()
-	var pool Pool
-	defer pool.Close()
-	for range 5 {
-		if err := get(t.Context(), pool.For(strings.Clone(sim.CACert)), sim.URL); err != nil {
+// The server stands for a load balancer that forgets a socket after one request.
+func TestNoRequestMeetsAStaleSocket(t *testing.T) {
+	var seen sync.Map
+	server, ca := start(t, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		if _, stale := seen.LoadOrStore(r.RemoteAddr, true); stale {
+			panic(http.ErrAbortHandler)
+		}
+	}), 0)
+	rt := For(ca)
+	for range 3 {
+		req, _ := http.NewRequest(http.MethodPost, server.URL, strings.NewReader("once"))
+		resp, err := Do(rt, req)
+		if err != nil {
 			t.Fatal(err.Cause)
 		}
+		resp.Body.Close()
 	}
-	if n := sim.OpenSockets(); n != 1 {
-		t.Errorf("%d sockets, want 1", n)
-	}
-}
-
-func TestPruneDropsOnlyUnusedTransports(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var pool Pool
-		first, _ := pool.get("")
-		time.Sleep(unusedFor - time.Second)
-		pool.Prune()
-		if again, _ := pool.get(""); again != first {
-			t.Error("a transport in use was dropped")
-		}
-		time.Sleep(unusedFor)
-		pool.Prune()
-		if len(pool.byCA) != 0 {
-			t.Error("an unused transport was kept")
-		}
-	})
 }
 
 func TestParseRoots(t *testing.T) {

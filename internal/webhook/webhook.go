@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"io"
 	"net/http"
 	"strconv"
 	"time"
@@ -52,7 +51,6 @@ func (t Target) Send(ctx context.Context, m Message) *Error {
 		return &Error{text: fault.Error() + "; check url, ca_cert and HTTPS_PROXY on the Vault server"}
 	}
 	defer resp.Body.Close()
-	_, _ = io.CopyN(io.Discard, resp.Body, 4<<10) // lets the socket be reused
 	if resp.StatusCode/100 == 2 {
 		return nil
 	}

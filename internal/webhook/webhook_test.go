@@ -27,9 +27,7 @@ var message = Message{
 func receiver(t *testing.T, h http.Handler) (Target, *httptest.Server) {
 	server := httptest.NewTLSServer(h)
 	t.Cleanup(server.Close)
-	var pool transport.Pool
-	t.Cleanup(pool.Close)
-	return Target{URL: server.URL + "/hidden", SigningSecret: key, Transport: pool.For(avinodetest.CertPEM(server))}, server
+	return Target{URL: server.URL + "/hidden", SigningSecret: key, Transport: transport.For(avinodetest.CertPEM(server))}, server
 }
 
 func TestFormatsAreSignedAndKeepTextAsText(t *testing.T) {

@@ -10,26 +10,8 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-	"sync"
 	"time"
-
-	"github.com/hashicorp/go-cleanhttp"
 )
-
-// unusedFor is how long a transport outlives its last request.
-const unusedFor = time.Hour
-
-// Pool holds one HTTP transport for each set of trusted roots. The zero value
-// is ready to use.
-type Pool struct {
-	mu   sync.Mutex
-	byCA map[string]*pooled
-}
-
-type pooled struct {
-	*http.Transport
-	lastUsed time.Time
-}
 
 // Func is a function that serves as an http.RoundTripper.
 type Func func(*http.Request) (*http.Response, error)
@@ -40,58 +22,28 @@ func (f Func) RoundTrip(req *http.Request) (*http.Response, error) { return f(re
 // For returns a RoundTripper that trusts the certificates in caPEM, or the
 // system's roots if caPEM is empty. Callers use it without an http.Client, so
 // no redirect is followed and no error quotes the URL.
-func (p *Pool) For(caPEM string) http.RoundTripper {
+//
+// Each request has a socket of its own. Ours are minutes apart, by when a load
+// balancer may have dropped an idle one without a word, and a request that has
+// gone into a dead socket cannot safely be sent again.
+func For(caPEM string) http.RoundTripper {
 	return Func(func(req *http.Request) (*http.Response, error) {
 		if req.URL.Scheme != "https" {
 			return nil, errors.New("only HTTPS is allowed")
 		}
-		t, err := p.get(caPEM)
-		if err != nil {
-			return nil, err
-		}
-		return t.RoundTrip(req)
-	})
-}
-
-func (p *Pool) get(caPEM string) (*pooled, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	t := p.byCA[caPEM]
-	if t == nil {
 		roots, err := ParseRoots(caPEM)
 		if err != nil {
 			return nil, err
 		}
-		t = &pooled{Transport: cleanhttp.DefaultPooledTransport()}
-		// Avinode supports TLS 1.2 and promises nothing newer.
-		t.TLSClientConfig = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
-		// On HTTP/2, one dead socket would stall every request to its host.
-		t.ForceAttemptHTTP2 = false
-		t.MaxResponseHeaderBytes = 64 << 10
-		if p.byCA == nil {
-			p.byCA = map[string]*pooled{}
+		t := &http.Transport{
+			Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10,
+			// Avinode supports TLS 1.2 and promises nothing newer.
+			TLSClientConfig:     &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
+			TLSHandshakeTimeout: 10 * time.Second,
 		}
-		p.byCA[caPEM] = t
-	}
-	t.lastUsed = time.Now()
-	return t, nil
-}
-
-// Prune drops the transports that have gone unused for an hour.
-func (p *Pool) Prune() { p.drop(unusedFor) }
-
-// Close drops every transport and closes its idle sockets.
-func (p *Pool) Close() { p.drop(0) }
-
-func (p *Pool) drop(unused time.Duration) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for caPEM, t := range p.byCA {
-		if time.Since(t.lastUsed) >= unused {
-			t.CloseIdleConnections()
-			delete(p.byCA, caPEM)
-		}
-	}
+		defer t.CloseIdleConnections() // ends a dial that the request has given up on
+		return t.RoundTrip(req)
+	})
 }
 
 // ParseRoots reads one or more PEM certificates, and returns nil for empty
