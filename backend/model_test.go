@@ -13,7 +13,6 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
 )
 
 // maxLatency is also how much sooner than the simulator the plugin can count a
@@ -67,7 +66,7 @@ func TestModel(t *testing.T) {
 func (m *model) invariants(t *rapid.T) {
 	synctest.Wait()
 	if n := m.sim.MaxInFlight(); n > 1 {
-		t.Fatalf("promise 2: %d requests in flight", n)
+		t.Fatalf("promise 2: %d requests in flight with one secret", n)
 	}
 	switch got := m.do(logical.ReadOperation, "config/a", nil); {
 	case m.secret == "" && got.status == 404:
@@ -133,7 +132,7 @@ func (m *model) writeUnderReads(t *rapid.T) {
 	if m.secret != "" && verify {
 		// A read that overlaps the write may see either side of it.
 		start(func() { m.serve(logical.ReadOperation, "creds/a", nil) })
-		defer time.Sleep(connection.ReadTimeout)
+		defer time.Sleep(15 * time.Second)
 	}
 	m.mu.Lock()
 	old := map[string]bool{}

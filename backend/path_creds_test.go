@@ -11,7 +11,6 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
-	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
 )
 
 func TestCreds(t *testing.T) {
@@ -141,7 +140,7 @@ func TestAHangingConnectionSlowsNoOther(t *testing.T) {
 		began := time.Now()
 		waitRead := start(func() {
 			r.equal("status", r.do(logical.ReadOperation, "creds/slow", nil).status, 502)
-			r.equal("time for a cold read behind a write", time.Since(began), connection.ReadTimeout)
+			r.equal("time for a cold read beside a write", time.Since(began), 10*time.Second)
 		})
 		waitWrite := start(func() { r.do(update, "config/slow", data{"client_secret": otherSecret}) })
 		r.configure("a", nil)

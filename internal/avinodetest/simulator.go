@@ -44,7 +44,7 @@ type Simulator struct {
 	skew        time.Duration
 	brokenTLS   bool
 	requests    int
-	inFlight    int
+	inFlight    map[string]int // by secret
 	maxInFlight int
 	sockets     int
 }
@@ -56,7 +56,7 @@ type issued struct {
 
 // New returns a simulator that knows the given clients and is not listening.
 func New(clients ...Client) *Simulator {
-	return &Simulator{clients: clients, tokens: map[string]issued{}, assertions: map[string]bool{}}
+	return &Simulator{clients: clients, tokens: map[string]issued{}, assertions: map[string]bool{}, inFlight: map[string]int{}}
 }
 
 // Start serves on loopback over TLS 1.2, the version that Avinode supports.
@@ -140,7 +140,8 @@ func (s *Simulator) BreakTLS(broken bool) {
 // Requests counts the token requests received.
 func (s *Simulator) Requests() int { return locked(s, func() int { return s.requests }) }
 
-// MaxInFlight is the most token requests that were ever open at once.
+// MaxInFlight is the most token requests that were ever open at once with one
+// secret. All assertions count as one secret.
 func (s *Simulator) MaxInFlight() int { return locked(s, func() int { return s.maxInFlight }) }
 
 // OpenSockets counts the connections that clients hold now.

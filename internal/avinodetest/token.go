@@ -30,14 +30,16 @@ func (s *Simulator) serveToken(w http.ResponseWriter, r *http.Request) {
 	// net/http notices a client hanging up only once the body is read.
 	body, _ := io.ReadAll(r.Body)
 	r.Body = io.NopCloser(bytes.NewReader(body))
+	form, _ := url.ParseQuery(string(body))
+	secret := form.Get("client_secret") + r.Header.Get("Authorization")
 
 	s.mu.Lock()
 	s.requests++
-	s.inFlight++
-	s.maxInFlight = max(s.maxInFlight, s.inFlight)
+	s.inFlight[secret]++
+	s.maxInFlight = max(s.maxInFlight, s.inFlight[secret])
 	fault, latency := s.fault, s.latency
 	s.mu.Unlock()
-	defer s.set(func() { s.inFlight-- })
+	defer s.set(func() { s.inFlight[secret]-- })
 
 	select {
 	case <-time.After(latency):

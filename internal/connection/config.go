@@ -22,7 +22,7 @@ func seconds(d time.Duration) Seconds { return Seconds(d / time.Second) }
 
 // Config is a connection as it is stored. It is not changed once it is in use.
 type Config struct {
-	// Revision changes with the identity, and ties a stored token to it.
+	// Revision changes with the identity in use, and ties a stored token to it.
 	Revision  string    `json:"revision"`
 	CreatedAt time.Time `json:"created_at"`
 
@@ -46,10 +46,19 @@ type Config struct {
 	Retired         []retired `json:"retired,omitempty"` // the latest first
 }
 
-// identity is all that a token depends on: when it changes, the token goes.
+// identity is all that a token can depend on.
 type identity struct {
 	destination
 	avinode.Credentials
+}
+
+// inUse is what goes into a token request: when that changes, the token goes.
+func (i identity) inUse() identity {
+	i.Environment, i.BaseURL = "", i.URL()
+	if i.Method != avinode.JWT {
+		i.JWTAlgorithm, i.JWTAudience = "", ""
+	}
+	return i
 }
 
 // destination is where the secrets are sent.

@@ -2,14 +2,17 @@ package connection
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mounttest"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
 )
@@ -127,5 +130,71 @@ func TestADeleteSaysWhatItLeft(t *testing.T) {
 		r.disk.Failing.Store(new(TokenPrefix))
 		warnings, err := r.Delete(r.Context(), "a")
 		r.equal("error, warnings and storage", fmt.Sprint(err, len(warnings), r.disk.Keys()), "<nil> 1 [token/a]")
+	})
+}
+
+func TestFailedWritesCostReadersNothing(t *testing.T) {
+	run(t, func(r *rig) {
+		r.sim.SetLatency(7 * time.Second)
+		time.Sleep(time.Hour)
+		end := time.Now().Add(2 * time.Hour)
+		var wg sync.WaitGroup
+		defer wg.Wait()
+		wg.Go(func() {
+			for time.Now().Before(end) {
+				_, _, err := r.Rotate(r.Context(), "a", mounttest.Form("client_secret=mistyped"))
+				r.equal("refused", errors.As(err, new(input.Refusal)), true)
+			}
+		})
+		time.Sleep(time.Second)
+		began := time.Now()
+		r.token()
+		r.equal("a cold read's time", time.Since(began), 7*time.Second)
+		for ; time.Now().Before(end); time.Sleep(10 * time.Second) {
+			if g := r.token(); !g.Hit || g.Warnings != nil {
+				r.Fatalf("got %+v", g)
+			}
+		}
+	})
+}
+
+func TestOnlyAFieldInUseCostsTheToken(t *testing.T) {
+	run(t, func(r *rig) {
+		first := r.token().Value
+		r.set("jwt_algorithm=HS512", "jwt_audience=other")
+		r.Invalidate("a")
+		r.equal("token by post", r.token().Value, first)
+		r.sim.AddClient(avinodetest.Client{ID: "id", Secret: secret, Method: "client_secret_jwt"})
+		r.set("auth_method=jwt", "jwt_audience=")
+		r.set("jwt_algorithm=HS384")
+		r.equal("requests", r.sim.Requests(), 3)
+	})
+}
+
+func TestAnInvalidationDuringAWriteLeavesAWorkingConnection(t *testing.T) {
+	for _, change := range []string{"lease=false", "client_secret=" + nextSecret} {
+		run(t, func(r *rig) {
+			var once atomic.Bool
+			r.mount.Now = func() time.Time { // A write asks the time once it has the old config.
+				if !once.Swap(true) {
+					r.Invalidate("a")
+				}
+				return time.Now()
+			}
+			r.set(change)
+			_, err := r.Peek("a").cache.Probe(r.Context())
+			r.equal("error", err, nil)
+		})
+	}
+}
+
+func TestAReadOfAClosedCacheEndsWithItsRequest(t *testing.T) {
+	run(t, func(r *rig) {
+		time.Sleep(time.Hour)
+		r.Peek("a").cache.Close()
+		ctx, cancel := context.WithCancel(r.Context())
+		cancel()
+		_, err := r.Token(ctx, "a", mounttest.Form())
+		r.equal("error", err, context.Canceled)
 	})
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
 
-// ReadTimeout leaves Vault a second of the 15 that a cold read may take.
-const ReadTimeout = 14 * time.Second
+// readTimeout leaves Vault a second of the 15 that a cold read may take.
+const readTimeout = 14 * time.Second
 
 // Grant is a token as handed to one reader.
 type Grant struct {
@@ -41,7 +41,7 @@ func (m *Manager) Refresh(ctx context.Context, name, id string) (Grant, error) {
 }
 
 func (m *Manager) serve(ctx context.Context, name string, get func(context.Context, *Connection) (tokencache.Result, error)) (g Grant, _ error) {
-	ctx, cancel := context.WithTimeout(ctx, ReadTimeout)
+	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
 	err := m.use(ctx, name, func(c *Connection) error {
 		c.stats.reads.Add(1)

@@ -72,33 +72,27 @@ func (m *Manager) write(ctx context.Context, name string, f *input.Form, allow f
 	return cfg, warnings, err
 }
 
-// change puts cfg in place of old, which can be nil. Readers keep the old token
-// until the new one is in place.
+// change puts cfg in place of old, which can be nil. New credentials are tried
+// beside old's cache, which goes on serving and renewing until they are stored.
 func (m *Manager) change(ctx context.Context, name string, old *Connection, cfg *Config, verify bool) (*Connection, error) {
 	v, previousSecret := m.newVersion(name, cfg, newStats()), ""
 	if old != nil {
 		v.stats = old.stats
+		verify = verify && cfg.inUse() != old.Config.inUse()
 		// A new server has not seen the old secret, and could find it by
 		// watching which of its guesses are withheld.
 		if cfg.destination == old.Config.destination {
 			previousSecret = old.Config.ClientSecret
 		}
 	}
-	if old != nil && cfg.identity == old.Config.identity {
-		return m.commit(ctx, old, v, tokencache.Token{})
-	}
-	cfg.Revision = rand.Text()
 	var token tokencache.Token
 	if verify {
-		if old != nil {
-			defer old.cache.Hold()()
-		}
 		var failure *tokencache.Failure
 		if token, failure = m.caches.Fetch(ctx, v.fetcher(previousSecret), duration(cfg.TokenTTL)); failure != nil {
 			return nil, v.verifyError(failure)
 		}
 	}
-	c, err := m.commit(ctx, old, v, token)
+	c, err := m.commit(ctx, v, token)
 	if err != nil {
 		return nil, err
 	}
@@ -110,21 +104,27 @@ func (m *Manager) change(ctx context.Context, name string, old *Connection, cfg 
 
 // commit makes the one storage write that decides: nothing has changed before
 // it, and nothing fails after it.
-func (m *Manager) commit(ctx context.Context, old *Connection, v version, verified tokencache.Token) (c *Connection, _ error) {
+func (m *Manager) commit(ctx context.Context, v version, verified tokencache.Token) (c *Connection, _ error) {
 	err := m.With(ctx, v.Name, func() error {
-		if err := m.hooks.Open(ctx, v.Name); err != nil {
+		// An invalidation may have closed the cache that the write began with.
+		old, err := m.Load(ctx, v.Name)
+		if err := cmp.Or(store.UnlessMissing(err), m.hooks.Open(ctx, v.Name)); err != nil {
 			return err
+		}
+		keepToken := old != nil && old.Config.inUse() == v.Config.inUse()
+		if v.Config.Revision = rand.Text(); keepToken {
+			v.Config.Revision = old.Config.Revision
 		}
 		// A write abandoned halfway could land without our knowing.
 		if err := m.configs.Put(context.WithoutCancel(ctx), v.Name, *v.Config); err != nil {
 			return err
 		}
 		switch {
-		case old == nil:
-			c = &Connection{v, m.caches.New(v.cacheSettings(), tokencache.History{}, verified)}
-		case old.Config.Revision == v.Config.Revision:
+		case keepToken:
 			old.cache.Update(v.cacheSettings())
 			c = &Connection{v, old.cache}
+		case old == nil:
+			c = &Connection{v, m.caches.New(v.cacheSettings(), tokencache.History{}, verified)}
 		default:
 			old.cache.Close()
 			c = &Connection{v, m.caches.New(v.cacheSettings(), old.cache.State().History, verified)}

@@ -9,7 +9,7 @@ func (c *Cache) schedule() {
 		c.timer.Stop()
 		c.timer = nil
 	}
-	if !c.wasRead || c.busy() != nil || c.ctx.Err() != nil {
+	if !c.wasRead || c.flight != nil || c.ctx.Err() != nil {
 		return
 	}
 	wait := time.Until(c.nextTry)
@@ -46,7 +46,7 @@ func (c *Cache) renew(timer *time.Timer) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.timer == timer && c.busy() == nil && c.left() >= MinLife {
+	if c.timer == timer && c.flight == nil && c.left() >= MinLife {
 		c.await(c.ctx, c.start())
 	}
 }

@@ -55,7 +55,6 @@ type Cache struct {
 	nextTry    time.Time
 	lastForced time.Time
 	flight     *flight // the request under way
-	hold       *flight // the Hold in force
 	timer      *time.Timer
 }
 
@@ -87,7 +86,7 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 	case left >= need:
 		// Stop waiting while the old token is still good enough.
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, min(patience-c.busy().age(), left-need-100*time.Millisecond))
+		ctx, cancel = context.WithTimeout(ctx, min(patience-c.flight.age(), left-need-100*time.Millisecond))
 		defer cancel()
 	case left >= MinLife && left > c.token.lifetime()*4/5 && c.token.Asked == c.settings.TTL:
 		// The token is nearly new, so another would fall short too.
@@ -115,7 +114,7 @@ func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
 	if c.left() < MinLife || id != "" && id != c.token.ID() {
 		return c.get(ctx, 0)
 	}
-	if c.busy() == nil && !c.backingOff() {
+	if c.flight == nil && !c.backingOff() {
 		if wait := forcedGap - time.Since(c.lastForced); !c.lastForced.IsZero() && wait > 0 {
 			return Result{}, &Failure{Class: RateLimited, RetryAfter: wait, Err: ErrTooSoon}
 		}

@@ -369,28 +369,6 @@ func TestClockJumps(t *testing.T) {
 	}
 }
 
-func TestHoldAbortsASlowRequestAndItsReadersCarryOn(t *testing.T) {
-	run(t, func(r *rig) {
-		r.latency = time.Hour
-		var reader sync.WaitGroup
-		reader.Go(func() { r.read() })
-		synctest.Wait()
-		r.change(func(w *world) { w.latency = time.Second })
-		start := time.Now()
-		release := r.Hold()
-		if took := time.Since(start); took != patience {
-			r.Fatalf("took %s", took)
-		}
-		time.Sleep(5 * time.Second)
-		r.wantRequests(1)
-		release()
-		reader.Wait()
-		if w := r.see(); w.maxOpen != 1 || r.State().Failure != nil {
-			r.Errorf("%d in flight, %+v", w.maxOpen, r.State())
-		}
-	})
-}
-
 func TestCloseAbandonsTheRequest(t *testing.T) {
 	run(t, func(r *rig) {
 		r.latency = time.Second
