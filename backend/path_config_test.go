@@ -117,6 +117,7 @@ func TestAFailedWriteChangesNothing(t *testing.T) {
 		r.sim.SetFault(avinodetest.RateLimit(time.Minute))
 		r.refused(429, update, "config/a", rotation, "retry in 60s")
 		r.sim.SetFault(nil)
+		time.Sleep(time.Minute)
 		r.store.Failing.Store(new(configPrefix))
 		r.refused(500, update, "config/a", rotation, "disk full")
 		r.refused(500, update, "config/a", data{"lease": false}, "disk full")

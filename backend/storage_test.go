@@ -44,6 +44,7 @@ func TestFormat1OpensWhole(t *testing.T) {
 		r.tick()
 		r.equal("reminders not yet sent", types(r.received.take()), "credentials_rejected")
 		r.addSecret("jwt")
+		time.Sleep(5 * time.Minute) // All three have the client ID that must wait.
 		r.write("refresh/full", nil)
 		r.token("undated")
 	})

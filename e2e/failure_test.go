@@ -52,7 +52,7 @@ func TestARateLimitIsObeyed(t *testing.T) {
 				e.contains(e.read("creds/warm").Warnings, "rate limiting")
 				time.Sleep(50 * time.Millisecond)
 			}
-			e.equal("requests", e.sim.Requests(), 3)
+			e.equal("requests, the two connections having one client ID", e.sim.Requests(), 2)
 			e.sim.SetFault(nil)
 			e.eventually(20*time.Second, "recovery", func() bool { _, err := e.tryRead("creds/cold"); return err == nil })
 			e.equal("recovered before the wait was over", time.Now().Before(until), false)

@@ -63,7 +63,7 @@ type Error struct {
 	Codes      []string      // Avinode's own error codes
 	Response   string        // the start of the body
 	Detail     string        // what went wrong, where Kind and Status do not say
-	RetryAfter time.Duration // zero unless a 429 said how long
+	RetryAfter time.Duration // zero unless the answer asked for a wait
 	ServerTime time.Time     // the Date header, or zero
 }
 
@@ -105,7 +105,8 @@ func (x *exchange) fail(kind Kind, detail string) *Error {
 	e := &Error{
 		Kind: kind, Time: x.sentAt, URL: x.url, Request: x.redactedRequest(), Detail: detail,
 		Connected: x.status != 0, Status: x.status, ServerTime: x.serverTime(),
-		Response: x.secrets.scrub(string(x.body)),
+		RetryAfter: transport.RetryAfter(x.status, x.reply, time.Now(), x.maxWait),
+		Response:   x.secrets.scrub(string(x.body)),
 	}
 	for _, code := range x.answer.codes() {
 		if len(e.Codes) < maxCodes && codeShape.MatchString(code) && !x.secrets.tracedIn(code, traceLen) {
@@ -115,9 +116,6 @@ func (x *exchange) fail(kind Kind, detail string) *Error {
 	// A body that we cannot use may still hold a working token.
 	if x.status/100 == 2 && !x.answer.reportsError() || x.answer.AccessToken != "" {
 		e.Response = "[withheld: it may hold a token]"
-	}
-	if kind == RateLimited {
-		e.RetryAfter = transport.RetryAfter(x.status, x.reply, time.Now(), x.maxWait)
 	}
 	return e
 }

@@ -39,14 +39,14 @@ func (m *Manager) Check(ctx context.Context, name string, f *input.Form) (r Chec
 }
 
 func (c *Connection) check(ctx context.Context, callAPI bool) (Checkup, error) {
-	if f := c.cache.Limit(); f != nil {
-		waiting := skipped("nothing is sent until the wait is over")
-		return Checkup{waiting, failed(c.Explain(f)), waiting, waiting}, nil
-	}
 	token, err := c.cache.Probe(ctx)
 	failure, isFailure := errors.AsType[*tokencache.Failure](err)
 	if err != nil && !isFailure {
 		return Checkup{}, err
+	}
+	if errors.Is(err, tokencache.ErrStillLimited) {
+		waiting := skipped("nothing is sent until the wait is over")
+		return Checkup{waiting, failed(c.Explain(failure)), waiting, waiting}, nil
 	}
 	if e, ok := errors.AsType[*avinode.Error](err); ok && !e.Connected {
 		unconnected := skipped("there is no connection")

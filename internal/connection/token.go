@@ -2,7 +2,9 @@ package connection
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -47,7 +49,12 @@ func (v *version) save(ctx context.Context, s tokencache.Snapshot) error {
 }
 
 func (v *version) cacheSettings() tokencache.Settings {
-	return tokencache.Settings{TTL: duration(v.Config.TokenTTL), MinTTL: duration(v.Config.Margin()), Fetch: v.fetcher(""), Save: v.save, Done: v.done}
+	cfg := v.Config
+	return tokencache.Settings{
+		TTL: duration(cfg.TokenTTL), MinTTL: duration(cfg.Margin()), Fetch: v.fetcher(""), Save: v.save, Done: v.done,
+		Client:      tokencache.Client{Server: cfg.URL(), ID: cfg.ClientID},
+		Credentials: sha256.Sum256(fmt.Append(nil, cfg.inUse().Credentials)),
+	}
 }
 
 func (v *version) client(previousSecret string) *avinode.Client {
@@ -86,6 +93,8 @@ func classify(err *avinode.Error) *tokencache.Failure {
 		failure.Class = tokencache.RateLimited
 	case err.Kind.Rejected():
 		failure.Class = tokencache.Rejected
+	case err.Kind == avinode.Malformed:
+		failure.Class = tokencache.Malformed
 	}
 	return failure
 }

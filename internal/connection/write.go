@@ -88,7 +88,9 @@ func (m *Manager) change(ctx context.Context, name string, old *Connection, cfg 
 	var token tokencache.Token
 	if verify {
 		var failure *tokencache.Failure
-		if token, failure = m.caches.Fetch(ctx, v.fetcher(previousSecret), duration(cfg.TokenTTL)); failure != nil {
+		settings := v.cacheSettings()
+		settings.Fetch = v.fetcher(previousSecret)
+		if token, failure = m.caches.Try(ctx, settings); failure != nil {
 			return nil, v.verifyError(failure)
 		}
 	}

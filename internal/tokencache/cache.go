@@ -27,10 +27,13 @@ type Settings struct {
 	TTL    time.Duration // the lifetime to ask for
 	MinTTL time.Duration // the life a token should have left when handed out
 
+	Client      Client
+	Credentials [32]byte // a digest that tells them from the client's others
+
 	Fetch FetchFunc
 	// Save stores what must outlive the process.
 	Save func(context.Context, Snapshot) error
-	// Done is told the outcome of each of the Cache's requests.
+	// Done is told the outcome of each request that the Cache sends.
 	Done func(Token, *Failure)
 }
 
@@ -47,6 +50,7 @@ type Cache struct {
 	settings   Settings
 	token      Token
 	wasRead    bool
+	untried    bool // its credentials have never been sent
 	history    History
 	unsaved    bool
 	failure    *Failure  // of the last request
@@ -131,9 +135,7 @@ func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
 func (c *Cache) Probe(ctx context.Context) (Token, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.failure != nil && c.failure.Class != RateLimited {
-		c.nextTry = time.Time{}
-	}
+	c.nextTry = time.Time{}
 	if _, err := c.replace(ctx); err != nil {
 		return Token{}, err
 	}

@@ -84,7 +84,7 @@ func (r *rig) fetch(ctx context.Context, ttl time.Duration) (string, time.Durati
 
 func (r *rig) restart() {
 	r.Close()
-	r.Cache = r.group.Restore(r.settings, r.see().saved)
+	r.Cache = NewGroup(r.Context(), r.group.wall).Restore(r.settings, r.see().saved)
 }
 
 // read returns a token, and how long that took.
@@ -203,6 +203,9 @@ func TestBackoff(t *testing.T) {
 	}{
 		{Failure{Class: Transient}, []time.Duration{1, 2, 4, 8, 16, 32, 60, 60}},
 		{Failure{Class: Rejected}, []time.Duration{30, 60, 120, 240, 300, 300}},
+		{Failure{Class: Malformed}, []time.Duration{30, 60, 120}},
+		{Failure{Class: Transient, RetryAfter: 6 * time.Second}, []time.Duration{6, 6, 6, 8}},
+		{Failure{Class: Rejected, RetryAfter: time.Second}, []time.Duration{30}},
 		{Failure{Class: RateLimited}, []time.Duration{1, 2, 4}},
 		{Failure{Class: RateLimited, RetryAfter: 42 * time.Second}, []time.Duration{42, 42}},
 		{Failure{Class: RateLimited, RetryAfter: time.Hour}, []time.Duration{900}},

@@ -14,7 +14,11 @@ const (
 	Transient Class = iota
 	RateLimited
 	Rejected
+	Malformed
 )
+
+// lasting reports whether it probably takes a person to end such a failure.
+func (c Class) lasting() bool { return c == Rejected || c == Malformed }
 
 // Failure is a token request that brought no token.
 type Failure struct {
@@ -36,7 +40,7 @@ var (
 	ErrTooSoon      = errors.New("a replacement was forced less than 5s ago")
 	ErrShortGrant   = errors.New("the tokens granted are too short-lived")
 	ErrNoAnswer     = errors.New("the token request has not been answered yet")
-	ErrStillLimited = errors.New("an earlier token request was rate limited")
+	ErrStillLimited = errors.New("the server is rate limiting this client ID, or has asked it to wait")
 	ErrStillRefused = errors.New("the credentials were refused when last tried")
 )
 
@@ -45,15 +49,16 @@ const MaxWait = 15 * time.Minute
 
 // backoff is the wait after the nth failure in a row, counting from zero.
 func backoff(f *Failure, n int) time.Duration {
-	if f.RetryAfter > 0 {
-		return min(f.RetryAfter, MaxWait)
+	asked := min(f.RetryAfter, MaxWait)
+	if asked > 0 && f.Class == RateLimited {
+		return asked
 	}
 	first, limit := time.Second, time.Minute
-	if f.Class == Rejected {
+	if f.Class.lasting() {
 		first, limit = 30*time.Second, 5*time.Minute
 	}
 	wait := first << min(n, 10)
-	return min(wait+jitter(wait/4), limit)
+	return max(asked, min(wait+jitter(wait/4), limit))
 }
 
 func jitter(limit time.Duration) time.Duration {

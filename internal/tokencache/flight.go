@@ -54,18 +54,20 @@ func (c *Cache) await(ctx context.Context, f *flight) bool {
 // cancels it for the others.
 func (c *Cache) start() *flight {
 	f, settings := &flight{started: time.Now(), done: make(chan struct{})}, c.settings
-	c.flight = f
+	isNew := c.untried
+	c.flight, c.untried = f, false
 	c.workers.Go(func() {
 		defer close(f.done)
-		token, failure := c.group.Fetch(c.ctx, settings.Fetch, settings.TTL)
+		token, failure := c.group.fetch(c.ctx, settings, isNew)
 		if f.err = c.land(token, failure); errors.Is(f.err, ErrClosed) {
 			return
 		}
 		// Waiters wake after the save, so that a restart finds the token they
 		// were given. If it fails they are served all the same.
 		c.Flush()
-		failure, _ = errors.AsType[*Failure](f.err)
-		settings.Done(token, failure)
+		if failure, _ = errors.AsType[*Failure](f.err); !errors.Is(f.err, ErrStillLimited) {
+			settings.Done(token, failure)
+		}
 	})
 	return f
 }
@@ -95,14 +97,16 @@ func (c *Cache) succeed(token Token) {
 
 func (c *Cache) fail(f *Failure) {
 	c.streak++
-	if c.failure == nil || (c.failure.Class == Rejected) != (f.Class == Rejected) {
+	if c.failure == nil || c.failure.Class.lasting() != f.Class.lasting() {
 		c.streak = 0
 	}
-	c.failure, c.lastMet, c.nextTry = f, time.Now(), time.Now().Add(backoff(f, c.streak))
-	switch {
-	case f.Class == RateLimited:
-		c.unsaved = true
-	case f.Class == Rejected && c.history.RejectedSince.IsZero():
+	wait := backoff(f, c.streak)
+	c.failure, c.lastMet, c.nextTry = f, time.Now(), time.Now().Add(wait)
+	if f.Class == RateLimited {
+		c.group.limits.impose(c.settings, wait)
+	}
+	c.unsaved = c.unsaved || f.Class == RateLimited || f.RetryAfter > 0
+	if f.Class == Rejected && c.history.RejectedSince.IsZero() {
 		c.history.RejectedSince, c.unsaved = c.group.wall(), true
 	}
 }

@@ -18,6 +18,7 @@ type Group struct {
 	ctx        context.Context
 	wall       func() time.Time
 	background chan struct{}
+	limits     limits
 }
 
 // NewGroup returns a Group whose caches work until ctx ends, and read the wall
@@ -27,22 +28,31 @@ func NewGroup(ctx context.Context, now func() time.Time) *Group {
 		ctx:        ctx,
 		wall:       func() time.Time { return now().Round(0) },
 		background: make(chan struct{}, maxBackground),
+		limits:     limits{byClient: map[Client]*limit{}},
 	}
 }
 
-// Fetch makes one token request and stores nothing, so it can also try settings
-// that no Cache has yet.
-func (g *Group) Fetch(ctx context.Context, fetch FetchFunc, ttl time.Duration) (Token, *Failure) {
+// Try makes one token request with credentials that no Cache has yet, and
+// stores nothing.
+func (g *Group) Try(ctx context.Context, s Settings) (Token, *Failure) { return g.fetch(ctx, s, true) }
+
+func (g *Group) fetch(ctx context.Context, s Settings, isNew bool) (Token, *Failure) {
+	if wait := g.limits.wait(s, isNew); wait > 0 {
+		return Token{}, &Failure{Class: RateLimited, RetryAfter: wait, Err: ErrStillLimited}
+	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	defer context.AfterFunc(g.ctx, cancel)()
 
 	sent, wall := time.Now(), g.wall()
-	value, lifetime, failure := fetch(ctx, ttl)
+	value, lifetime, failure := s.Fetch(ctx, s.TTL)
 	if failure != nil {
+		if failure.RetryAfter > 0 || failure.Class == RateLimited {
+			g.limits.impose(s, max(failure.RetryAfter, time.Second))
+		}
 		return Token{}, failure
 	}
-	token := Token{Value: value, IssuedAt: wall, ExpiresAt: wall.Add(lifetime), Asked: ttl, deadline: sent.Add(lifetime)}
+	token := Token{Value: value, IssuedAt: wall, ExpiresAt: wall.Add(lifetime), Asked: s.TTL, deadline: sent.Add(lifetime)}
 	if token.left(g.wall()) < MinLife {
 		return Token{}, &Failure{Err: ErrShortGrant}
 	}

@@ -21,7 +21,7 @@ type History struct {
 type Snapshot struct {
 	History
 	Token        Token
-	LimitedUntil time.Time // the end of the wait after a 429
+	LimitedUntil time.Time // the end of a wait that the server asked for
 }
 
 // Restore returns a Cache that carries on from a stored Snapshot.
@@ -35,6 +35,7 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 	if wait := s.LimitedUntil.Sub(g.wall()); wait > 0 {
 		c.failure = &Failure{Class: RateLimited, Err: ErrStillLimited}
 		c.lastMet, c.nextTry = time.Now(), time.Now().Add(min(wait, MaxWait))
+		g.limits.impose(settings, wait)
 	}
 	return c
 }
@@ -43,7 +44,7 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 // if any. Its first Flush replaces whatever was stored before.
 func (g *Group) New(settings Settings, h History, verified Token) *Cache {
 	c := g.Restore(settings, Snapshot{})
-	c.history, c.unsaved = h, true
+	c.history, c.unsaved, c.untried = h, true, verified.Value == ""
 	if verified.Value != "" {
 		c.succeed(verified)
 	}
@@ -75,8 +76,8 @@ func (c *Cache) Flush() {
 		return
 	}
 	s, save := Snapshot{History: c.history, Token: c.token}, c.settings.Save
-	if f := c.lastFailure(); f != nil && f.Class == RateLimited {
-		s.LimitedUntil = c.group.wall().Add(f.RetryAfter)
+	if wait := c.group.limits.wait(c.settings, false); wait > 0 && !c.untried {
+		s.LimitedUntil = c.group.wall().Add(wait)
 	}
 	c.unsaved = false
 	c.mu.Unlock()
@@ -90,16 +91,6 @@ type State struct {
 	History
 	Token   Token    // zero unless live
 	Failure *Failure // of the last request, while it matters
-}
-
-// Limit returns the rate limit in force, if any.
-func (c *Cache) Limit() *Failure {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.backingOff() && c.failure.Class == RateLimited {
-		return c.lastFailure()
-	}
-	return nil
 }
 
 // State does no I/O and does not count as a read.

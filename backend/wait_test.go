@@ -1,0 +1,82 @@
+package backend
+
+import (
+	"fmt"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+func TestAWaitBelongsToTheDestinationAndClientID(t *testing.T) {
+	for status, fault := range map[int]http.Handler{
+		429: avinodetest.RateLimit(10 * time.Minute), 502: avinodetest.Respond(503, "", "Retry-After", "600"),
+	} {
+		run(t, func(r *rig) {
+			r.addSecret("post")
+			r.sim.AddClient(avinodetest.Client{ID: "other", Secret: testSecret, Method: testClient.Method})
+			r.configure("a", nil)
+			r.configure("same", data{"client_secret": otherSecret})
+			r.configure("other-id", data{"client_id": "other"})
+			r.configure("other-server", data{"base_url": "other.test"})
+			time.Sleep(time.Hour)
+			before := r.sim.Requests()
+			r.sim.SetFault(fault)
+			r.equal("status", r.do(logical.ReadOperation, "creds/a", nil).status, status)
+			r.sim.SetFault(nil)
+			for range 3 {
+				r.contains(r.do(logical.ReadOperation, "creds/same", nil).message, "retry in")
+				r.has(r.write("check/a", nil), data{"token": "failed", "tls": "skipped"})
+				r.token("other-id")
+				r.token("other-server")
+				time.Sleep(199 * time.Second)
+				r.restart()
+			}
+			r.equal("requests", r.sim.Requests()-before, 3)
+			time.Sleep(3 * time.Second)
+			r.token("a")
+			r.token("same")
+		})
+	}
+}
+
+func TestNewCredentialsGetOneTryWithinAWait(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.addSecret("post")
+		r.sim.SetFault(avinodetest.RateLimit(10 * time.Minute))
+		for range 20 {
+			r.refused(429, update, "rotate/a", data{"client_secret": "mistyped"}, "nothing was changed", "retry in 600s")
+		}
+		r.write("check/a", nil)
+		r.has(r.read("status/a"), data{"token_requests": 1})
+		r.equal("requests", r.sim.Requests(), 2)
+
+		r.sim.SetFault(nil)
+		r.write("rotate/a", data{"client_secret": otherSecret})
+		r.sim.AddClient(avinodetest.Client{ID: "id", Secret: "third", Method: testClient.Method})
+		r.configure("a", data{"client_secret": "third", "verify_connection": false})
+		r.token("a")
+		r.equal("requests", r.sim.Requests(), 4)
+		for i := range 50 {
+			r.do(update, "rotate/a", data{"client_secret": fmt.Sprint("guess-", i)})
+		}
+		r.equal("requests, with the stored secret among the 16 tried", r.sim.Requests(), 16)
+	})
+}
+
+func TestA400BacksOffWithoutCountingAsARejection(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"verify_connection": false})
+		r.sim.SetFault(avinodetest.Respond(400, ""))
+		for range 30 {
+			r.equal("status", r.do(logical.ReadOperation, "creds/a", nil).status, 502)
+			time.Sleep(time.Second)
+		}
+		r.equal("requests", r.sim.Requests(), 1)
+		r.equal("warnings", r.read("status/a").warnings, "")
+	})
+}
