@@ -14,8 +14,9 @@ Call this when Avinode answers 401, with the token_id of the token it refused.
 The token is replaced only if that is still the current one, so any number of
 callers cause one request. The response is that of creds/<name>.
 
-Forced replacements are at least 5 seconds apart. The old token stays until the
-new one has arrived.
+Forced replacements are 5 seconds apart, growing to 5 minutes while each new
+token is reported at once. Until the new token has arrived, creds/ serves the old
+one with a warning and a lease that ends at the next try.
 `
 
 func (b *backend) pathRefresh() *framework.Path {
@@ -39,8 +40,13 @@ var tokenIDShape = regexp.MustCompile(`^([0-9a-f]{16})?$`)
 func (b *backend) refresh(ctx context.Context, req *request) (*logical.Response, error) {
 	id := strings.ToLower(req.form.Values["token_id"])
 	resp, err := b.tokenResponse(b.connections.Refresh(ctx, req.name, id))
-	if err == nil && !tokenIDShape.MatchString(id) {
+	switch {
+	case err != nil:
+		return nil, err
+	case id == "" && req.form.Has("token_id"):
+		resp.AddWarning("token_id is empty, so the token was replaced whichever it was. Give the token_id that creds/ returned, or every caller forces a replacement of its own.")
+	case !tokenIDShape.MatchString(id):
 		resp.AddWarning("token_id is not 16 hex digits, so it matches no token and forced no replacement. Give the token_id that creds/ returned.")
 	}
-	return resp, err
+	return resp, nil
 }

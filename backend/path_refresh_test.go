@@ -1,8 +1,10 @@
 package backend
 
 import (
+	"fmt"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
@@ -23,7 +25,73 @@ func TestRefresh(t *testing.T) {
 
 		time.Sleep(5 * time.Second)
 		r.sim.SetFault(avinodetest.Down())
-		r.refused(502, update, "refresh/a", nil, "HTTP 500")
+		got := r.do(update, "refresh/a", nil)
+		r.equal("status", got.status, 502)
+		r.contains(got.message, "HTTP 500")
 		r.equal("token", r.token("a"), fresh.text("access_token"))
 	})
+}
+
+func TestAReportedTokenIsLentOnlyUntilTheNextTry(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		id := r.read("creds/a").text("token_id")
+		r.sim.SetFault(avinodetest.RateLimit(40 * time.Second))
+		r.equal("status", r.do(update, "refresh/a", data{"token_id": id}).status, 429)
+		r.sim.SetFault(nil)
+		for _, left := range []time.Duration{40, 20} {
+			got := r.read("creds/a")
+			r.has(got, data{"token_id": id})
+			r.equal("lease", got.lease.TTL, left*time.Second)
+			r.contains(got.warnings, "reported as refused")
+			r.has(r.read("status/a"), data{"state": "degraded"})
+			time.Sleep(20 * time.Second)
+			synctest.Wait()
+			r.restart()
+		}
+		got := r.read("creds/a")
+		r.equal("same token, warnings and lease", fmt.Sprint(got.text("token_id") == id, got.warnings, got.lease.TTL), "false27m30s")
+	})
+}
+
+func TestAReportOutlastsARestartInMidRequest(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		id := r.read("creds/a").text("token_id")
+		r.sim.SetFault(avinodetest.Stall())
+		wait := start(func() { r.do(update, "refresh/a", data{"token_id": id}) })
+		r.stop()
+		wait()
+		r.start()
+		r.equal("lease while Avinode stalls", r.read("creds/a").lease.TTL, time.Second)
+		r.sim.SetFault(nil)
+		time.Sleep(15 * time.Second)
+		r.has(r.read("status/a"), data{"state": "ok"})
+		r.equal("same token", r.read("creds/a").text("token_id") == id, false)
+	})
+}
+
+func TestAnApplicationThatReportsEveryTokenIsSlowedDown(t *testing.T) {
+	for _, withID := range []bool{true, false} {
+		run(t, func(r *rig) {
+			r.configure("a", nil)
+			report := func() reply {
+				if id := r.read("creds/a").text("token_id"); withID {
+					return r.do(update, "refresh/a", data{"token_id": id})
+				}
+				return r.do(update, "refresh/a", data{"token_id": ""})
+			}
+			r.equal("warned of an empty ID", strings.Contains(report().warnings, "token_id is empty"), !withID)
+			for range 1800 {
+				time.Sleep(2 * time.Second)
+				report()
+			}
+			r.equal("requests in an hour: the write's, 7 as the gap grows, then one each 5 minutes", r.sim.Requests(), 18)
+			r.contains(report().message, "api_token", "clock", "retry in")
+
+			time.Sleep(12 * time.Minute)
+			r.equal("status after a quiet spell", report().status, 200)
+			r.contains(report().message, "retry in 5s")
+		})
+	}
 }

@@ -41,7 +41,9 @@ func (v *version) Remedy(err error) string {
 	case errors.Is(err, tokencache.ErrShortGrant):
 		return "ask for a lower min_ttl, or raise token_ttl"
 	case errors.Is(err, tokencache.ErrTooSoon):
-		return "give token_id, so that one revoked token causes one replacement"
+		return "give the token_id that Avinode refused, so that one revoked token causes one replacement"
+	case errors.Is(err, tokencache.ErrEachRefused):
+		return "a new token will not help; check the application's API token (api_token) and its clock"
 	case errors.Is(err, tokencache.ErrStillRefused):
 		return "see why with: " + reminder.Command("write -f", v.manager.mount.Path(), "check/"+v.Name)
 	case !ok:

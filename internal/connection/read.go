@@ -59,14 +59,19 @@ func (m *Manager) serve(ctx context.Context, name string, get func(context.Conte
 
 // grant ends a lease halfway into the token's margin, when the next token is
 // normally there. Through an outage each lease is half of what is left, so
-// consumers come back more and more often.
+// consumers come back more and more often. A reported token is lent only until
+// the next try to replace it.
 func (c *Connection) grant(token tokencache.Result) Grant {
 	g := Grant{Result: token, Config: c.Config, TTL: max(1, seconds(token.Left-min(token.Margin, token.Left)/2))}
 	g.TTL = min(g.TTL, cmp.Or(c.Config.MaxLeaseTTL, g.TTL))
 	if token.Hit {
 		c.stats.hits.Add(1)
 	}
-	if token.Failure != nil {
+	switch {
+	case token.Reported:
+		g.TTL = min(g.TTL, max(1, seconds(token.Failure.RetryAfter+time.Second-1)))
+		g.Warnings = []string{fmt.Sprintf("Connection %q: this token was reported as refused by Avinode and has no replacement yet: %s.", c.Name, c.Explain(token.Failure))}
+	case token.Failure != nil:
 		g.Warnings = []string{fmt.Sprintf("Connection %q: this token expires in %ds and has no replacement yet: %s.", c.Name, seconds(token.Left), c.Explain(token.Failure))}
 	}
 	g.Warnings = append(g.Warnings, c.Warnings()...)

@@ -21,6 +21,7 @@ type storedToken struct {
 	IssuedAt      time.Time `json:"issued_at,omitzero"`
 	ExpiresAt     time.Time `json:"expires_at,omitzero"`
 	AskedTTL      Seconds   `json:"asked_ttl,omitempty"`
+	Reported      bool      `json:"reported,omitempty"`
 	LimitedUntil  time.Time `json:"limited_until,omitzero"`
 	LastSuccess   time.Time `json:"last_success,omitzero"`
 	RejectedSince time.Time `json:"rejected_since,omitzero"`
@@ -30,7 +31,7 @@ type storedToken struct {
 func (t storedToken) snapshot(revision string) tokencache.Snapshot {
 	s := tokencache.Snapshot{History: tokencache.History{LastSuccess: t.LastSuccess, RejectedSince: t.RejectedSince}}
 	if t.Revision == revision {
-		s.Token = tokencache.Token{Value: t.AccessToken, IssuedAt: t.IssuedAt, ExpiresAt: t.ExpiresAt, Asked: duration(t.AskedTTL)}
+		s.Token = tokencache.Token{Value: t.AccessToken, IssuedAt: t.IssuedAt, ExpiresAt: t.ExpiresAt, Asked: duration(t.AskedTTL), Reported: t.Reported}
 		s.LimitedUntil = t.LimitedUntil
 	}
 	return s
@@ -38,7 +39,7 @@ func (t storedToken) snapshot(revision string) tokencache.Snapshot {
 
 func (v *version) save(ctx context.Context, s tokencache.Snapshot) error {
 	err := v.manager.tokens.Put(ctx, v.Name, storedToken{
-		Revision:    v.Config.Revision,
+		Revision: v.Config.Revision, Reported: s.Token.Reported,
 		AccessToken: s.Token.Value, IssuedAt: s.Token.IssuedAt.UTC(), ExpiresAt: s.Token.ExpiresAt.UTC(), AskedTTL: seconds(s.Token.Asked),
 		LimitedUntil: s.LimitedUntil.UTC(), LastSuccess: s.LastSuccess.UTC(), RejectedSince: s.RejectedSince.UTC(),
 	})

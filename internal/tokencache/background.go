@@ -16,6 +16,9 @@ func (c *Cache) schedule() {
 	if c.failure == nil {
 		wait = c.untilRenewal()
 	}
+	if c.failure == nil && c.token.Reported {
+		wait = min(wait, time.Until(c.forcedAt))
+	}
 	var timer *time.Timer
 	timer = time.AfterFunc(wait, func() {
 		c.mu.Lock()

@@ -15,8 +15,6 @@ const (
 	patience = 2 * time.Second
 	// memory is how long a passing failure matters when no reader meets it.
 	memory = 5 * time.Minute
-	// forcedGap is the least time between two forced replacements.
-	forcedGap = 5 * time.Second
 )
 
 // FetchFunc makes one request for a token that lives for ttl.
@@ -46,20 +44,21 @@ type Cache struct {
 	saving  chan struct{} // held across Settings.Save
 
 	// mu is never held across I/O.
-	mu         sync.Mutex
-	settings   Settings
-	token      Token
-	wasRead    bool
-	untried    bool // its credentials have never been sent
-	history    History
-	unsaved    bool
-	failure    *Failure  // of the last request
-	lastMet    time.Time // when it was, or a reader last came
-	streak     int       // failures in a row before that one
-	nextTry    time.Time
-	lastForced time.Time
-	flight     *flight // the request under way
-	timer      *time.Timer
+	mu       sync.Mutex
+	settings Settings
+	token    Token
+	wasRead  bool
+	untried  bool // its credentials have never been sent
+	history  History
+	unsaved  bool
+	failure  *Failure  // of the last request
+	lastMet  time.Time // when it was, or a reader last came
+	streak   int       // failures in a row before that one
+	nextTry  time.Time
+	forcedAt time.Time     // when the last report was, or is to be, acted on
+	gap      time.Duration // from then until the next can be
+	flight   *flight       // the request under way
+	timer    *time.Timer
 }
 
 // Result is a live token as handed to one reader.
@@ -85,7 +84,7 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 	}
 	need, left := max(atLeast, MinLife), c.left()
 	switch {
-	case left >= max(need, c.margin()):
+	case left >= max(need, c.margin()) && !c.reportIsDue():
 		return c.handOut(left, need, true), nil
 	case left >= need:
 		// Stop waiting while the old token is still good enough.
@@ -99,7 +98,7 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 	waited, err := c.replace(ctx)
 	if left = c.left(); left >= need && !errors.Is(err, ErrClosed) {
 		result := c.handOut(left, need, !waited)
-		if f, ok := errors.AsType[*Failure](err); ok && result.Failure == nil && left < result.Margin {
+		if f, ok := errors.AsType[*Failure](err); ok && c.failure == nil && left < result.Margin {
 			result.Failure = f
 		}
 		return result, nil
@@ -108,26 +107,6 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 		err = &Failure{Err: ErrShortGrant}
 	}
 	return Result{}, err
-}
-
-// Refresh replaces the token, unless id is given and is no longer the current
-// token's. The old token stays until a new one has arrived.
-func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.left() < MinLife || id != "" && id != c.token.ID() {
-		return c.get(ctx, 0)
-	}
-	if c.flight == nil && !c.backingOff() {
-		if wait := forcedGap - time.Since(c.lastForced); !c.lastForced.IsZero() && wait > 0 {
-			return Result{}, &Failure{Class: RateLimited, RetryAfter: wait, Err: ErrTooSoon}
-		}
-		c.lastForced = time.Now()
-	}
-	if _, err := c.replace(ctx); err != nil {
-		return Result{}, err
-	}
-	return c.get(ctx, 0)
 }
 
 // Probe replaces the token now, unless the server has asked for a wait. It
@@ -167,7 +146,7 @@ func (c *Cache) handOut(left, need time.Duration, hit bool) Result {
 		c.wasRead = true
 		c.schedule()
 	}
-	return Result{Token: c.token, Left: left, Margin: max(c.margin(), need), Hit: hit, Failure: c.lastFailure()}
+	return Result{Token: c.token, Left: left, Margin: max(c.margin(), need), Hit: hit, Failure: c.trouble()}
 }
 
 func (c *Cache) left() time.Duration { return c.token.left(c.group.wall()) }

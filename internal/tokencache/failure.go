@@ -37,7 +37,8 @@ var ErrClosed = errors.New("the token cache is closed")
 
 // The causes of the failures that a Cache finds itself.
 var (
-	ErrTooSoon      = errors.New("a replacement was forced less than 5s ago")
+	ErrTooSoon      = errors.New("a replacement was forced a moment ago")
+	ErrEachRefused  = errors.New("each new token has been reported as refused at once")
 	ErrShortGrant   = errors.New("the tokens granted are too short-lived")
 	ErrNoAnswer     = errors.New("the token request has not been answered yet")
 	ErrStillLimited = errors.New("the server is rate limiting this client ID, or has asked it to wait")

@@ -101,7 +101,10 @@ func (c *Cache) State() State {
 	if live {
 		s.Token = c.token
 	}
-	if live && c.wasRead || !s.RejectedSince.IsZero() || time.Since(c.lastMet) < memory {
+	switch {
+	case live && (c.wasRead || c.token.Reported):
+		s.Failure = c.trouble()
+	case !s.RejectedSince.IsZero() || time.Since(c.lastMet) < memory:
 		s.Failure = c.lastFailure()
 	}
 	return s

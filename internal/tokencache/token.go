@@ -15,6 +15,7 @@ type Token struct {
 	IssuedAt  time.Time // when the request was sent
 	ExpiresAt time.Time
 	Asked     time.Duration // the lifetime that was asked for
+	Reported  bool          // a caller has said that the API refuses it
 
 	// deadline is ExpiresAt on the monotonic clock.
 	deadline time.Time
