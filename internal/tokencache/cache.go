@@ -91,8 +91,8 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, min(patience-c.flight.age(), left-need-100*time.Millisecond))
 		defer cancel()
-	case left >= MinLife && left > c.token.lifetime()*4/5 && c.token.Asked == c.settings.TTL:
-		// The token is nearly new, so another would fall short too.
+	case left >= MinLife && c.token.Asked == c.settings.TTL && c.token.lifetime()-c.token.took < need+minGap:
+		// Another token would fall short too, or meet the need for only a moment.
 		return Result{}, &Failure{Err: ErrShortGrant}
 	}
 	waited, err := c.replace(ctx)
@@ -151,9 +151,9 @@ func (c *Cache) handOut(left, need time.Duration, hit bool) Result {
 
 func (c *Cache) left() time.Duration { return c.token.left(c.group.wall()) }
 
-// margin is MinTTL, shrunk in proportion for a token shorter than TTL.
+// margin is MinTTL, shrunk in proportion for a token shorter than was asked.
 func (c *Cache) margin() time.Duration {
-	share := min(1, float64(c.token.lifetime())/float64(c.settings.TTL))
+	share := min(1, float64(c.token.lifetime())/float64(max(c.token.Asked, 1)))
 	return max(time.Duration(share*float64(c.settings.MinTTL)), MinLife)
 }
 

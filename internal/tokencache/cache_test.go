@@ -406,3 +406,39 @@ func TestBackgroundRequestsAreBoundedAndSpread(t *testing.T) {
 		}
 	})
 }
+
+func TestADemandIsJudgedByTheLifetimeGranted(t *testing.T) {
+	for _, tc := range []struct {
+		grant, latency, need time.Duration
+		met                  bool
+		most                 int // requests in an hour
+	}{
+		{20 * time.Minute, 0, 18 * time.Minute, true, 30},
+		{20 * time.Minute, 0, 21 * time.Minute, false, 4},
+		{time.Minute, 0, 10 * time.Minute, false, 63},
+		{10 * time.Minute, 8 * time.Second, 594 * time.Second, false, 7},
+	} {
+		run(t, func(r *rig) {
+			r.grant, r.latency = tc.grant, tc.latency
+			for end := time.Now().Add(time.Hour); time.Now().Before(end); time.Sleep(time.Second) {
+				if got, err := r.Get(r.Context(), tc.need); (err == nil) != tc.met || tc.met && got.Left < tc.need {
+					r.Fatalf("%+v: got %+v, %v", tc, got, err)
+				}
+			}
+			if n := len(r.see().requests); n > tc.most {
+				r.Errorf("%+v: %d requests", tc, n)
+			}
+		})
+	}
+}
+
+func TestARaisedMarginIsHonouredAtOnce(t *testing.T) {
+	run(t, func(r *rig) {
+		r.unread()
+		time.Sleep(10 * time.Minute)
+		r.Update(r.config(2*time.Hour, time.Hour))
+		if got, _ := r.read(); got.Left != 2*time.Hour {
+			r.Errorf("got %+v", got)
+		}
+	})
+}

@@ -19,6 +19,7 @@ type Token struct {
 
 	// deadline is ExpiresAt on the monotonic clock.
 	deadline time.Time
+	took     time.Duration // the request's time, if this process made it
 }
 
 // ID is a short one-way fingerprint of the token: the first 16 hex digits of
