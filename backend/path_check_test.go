@@ -32,6 +32,17 @@ func TestCheckNamesTheCauseAndTheRemedy(t *testing.T) {
 			r.addSecret("jwt")
 			r.sim.SetSkew(time.Hour)
 		}},
+		{"ok ok ok skipped", "59s from Avinode's", data{"auth_method": "jwt", "client_secret": otherSecret, "api_token": ""}, func(r *rig) {
+			r.addSecret("jwt")
+			r.sim.SetSkew(-59 * time.Second)
+		}},
+		{"ok failed failed skipped", "1m2s ahead of Avinode's", data{"auth_method": "jwt", "client_secret": otherSecret}, func(r *rig) {
+			r.addSecret("jwt")
+			r.sim.SetSkew(-62 * time.Second)
+		}},
+		{"ok ok ok failed", "refused the access token", nil, func(r *rig) {
+			r.sim.SetFault(avinodetest.Respond(200, `{"access_token":"never-issued"}`))
+		}},
 		{"ok ok ok failed", "refused the API token", data{"api_token": "wrong"}, nil},
 		{"ok ok ok failed", "no permission", nil, func(r *rig) { r.sim.SetClients(forbidden) }},
 		{"ok failed ok skipped", "rebuilt on Mondays", nil, func(r *rig) {

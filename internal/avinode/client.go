@@ -31,14 +31,20 @@ const (
 	JWT   AuthMethod = "client_secret_jwt"
 )
 
+// MaxSkew is how far Avinode lets a client's clock differ from its own.
+const MaxSkew = 5 * time.Minute
+
 // MaxLifetime is the longest that Avinode lets a token live.
 const MaxLifetime = 120 * time.Minute
 
 const (
 	maxBody       = 1 << 20
+	formType      = "application/x-www-form-urlencoded"
 	assertionType = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
 	// assertionLife covers the five minutes by which Avinode lets clocks differ.
-	assertionLife = 5 * time.Minute
+	assertionLife = MaxSkew
+	// backdating is for servers that refuse an iat ahead of their clock.
+	backdating = time.Minute
 )
 
 // Credentials identify one API connection. The tags are their stored names.
@@ -77,7 +83,7 @@ func (c *Client) TokenURL() string { return c.BaseURL + tokenPath }
 // Token asks for a token that lives for ttl, a whole number of minutes.
 func (c *Client) Token(ctx context.Context, ttl time.Duration) (Grant, *Error) {
 	x := c.newExchange(http.MethodPost, c.TokenURL())
-	x.header.Set("Content-Type", "application/x-www-form-urlencoded")
+	x.header.Set("Content-Type", formType)
 	x.form.Set("grant_type", "client_credentials")
 	x.form.Set("expiresInMinutes", strconv.Itoa(int(ttl/time.Minute)))
 	if err := c.authenticate(x); err != nil {
@@ -86,7 +92,7 @@ func (c *Client) Token(ctx context.Context, ttl time.Duration) (Grant, *Error) {
 	if err := x.send(ctx, c.Transport); err != nil {
 		return Grant{}, err
 	}
-	return c.grant(x)
+	return c.grant(x, ttl)
 }
 
 func (c *Client) authenticate(x *exchange) error {
@@ -129,9 +135,17 @@ func (c *Client) assertion() (string, error) {
 		"sub": c.ClientID,
 		"aud": cmp.Or(c.JWTAudience, c.TokenURL()),
 		"jti": rand.Text(),
-		"iat": now.Unix(),
+		"iat": now.Add(-backdating).Unix(),
 		"exp": now.Add(assertionLife).Unix(),
 	}).SignedString([]byte(c.ClientSecret))
+}
+
+// SkewSpoilsAssertion reports whether a server whose clock is skew ahead of ours
+// could find an assertion expired or not yet issued. It allows for the Date
+// header's whole seconds and the time on the wire.
+func SkewSpoilsAssertion(skew time.Duration) bool {
+	const slack = 3 * time.Second
+	return skew < slack-backdating || skew > assertionLife-slack
 }
 
 // Ping makes one read-only API call with accessToken and the API token.
@@ -193,14 +207,18 @@ func (x *exchange) send(ctx context.Context, rt http.RoundTripper) *Error {
 	// must be obeyed.
 	switch {
 	case err == nil && len(body) <= maxBody:
-		x.body, x.answer = body, parseAnswer(body)
-	case x.status != http.StatusOK:
+		x.body, x.answer = body, parseAnswer(body, resp.Header.Get("Content-Type"))
+	case !x.succeeded():
 	case err != nil:
 		return x.unanswered(transport.BodyError(err))
 	default:
 		return x.fail(BadResponse, "the body is over the limit of 1 MiB")
 	}
 	return nil
+}
+
+func (x *exchange) succeeded() bool {
+	return x.status == http.StatusOK || x.status == http.StatusCreated
 }
 
 func (x *exchange) serverTime() time.Time {

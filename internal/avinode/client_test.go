@@ -96,7 +96,11 @@ func TestPingErrors(t *testing.T) {
 		{200, strings.NewReader(`{"meta":{"errors":[{"title":"No","code":"E1"}]}}`), BadResponse},
 		{200, strings.NewReader("<html>"), BadResponse},
 		{200, iotest.ErrReader(io.ErrUnexpectedEOF), NetworkFailure},
-		{400, strings.NewReader("token-Ub2Wd4Xf6Yh8 is odd"), BadResponse},
+		{400, strings.NewReader("token-Ub2Wd4Xf6Yh8 is odd"), BadTimestamp},
+		{401, strings.NewReader(`{"meta":{"errors":[{"title":"Invalid Authorization header","code":"ERR_INPUT_GENERIC_INVALID"}]}}`), InvalidToken},
+		{401, strings.NewReader(`{"meta":{"errors":[{"title":"Bad X-Avinode-SentTimestamp"}]}}`), BadTimestamp},
+		{200, strings.NewReader(`{"meta":{"errors":[{"title":"Bad X-Avinode-ApiToken"}]}}`), APITokenRefused},
+		{403, strings.NewReader(`{"meta":{"errors":[{"title":"No authorization for airports"}]}}`), Forbidden},
 		{401, strings.NewReader(`{"error":"invalid_token"}`), InvalidToken},
 		{401, strings.NewReader(testAPIToken), APITokenRefused},
 		{403, http.NoBody, Forbidden},
@@ -124,20 +128,25 @@ var tokenBodies = map[string]int{
 	`{"access_token":"t","expires_in":"1799","token_type":"bearer"}`:         1799,
 	"\ufeff\n" + `{"access_token":"t","expires_in":1799.9,"scope":["more"]}`: 1799,
 	`{"access_token":"t","expires_in":60,"error":null,"meta":{"errors":[]}}`: 60,
-	`{"access_token":"t","expires_in":1e30}`:                                 7200,
+	`{"access_token":"t"}`: 60,
+	`{"access_token":"t","expires_in":null,"token_type":null}`:        60,
+	`{"access_token":"t","expires_in":"","token_type":"BearerToken"}`: 60,
+	`{"access_token":"t","expires_in":1e30}`:                          7200,
 
-	``:                                             0,
-	`null`:                                         0,
-	`<html>Sign in</html>`:                         0,
-	`{"expires_in":60}`:                            0,
-	`{"access_token":12,"expires_in":60}`:          0,
-	`{"access_token":"t"}`:                         0,
-	`{"access_token":"t","expires_in":0}`:          0,
-	`{"access_token":"t","expires_in":-5}`:         0,
-	`{"access_token":"t","expires_in":60`:          0,
-	`{"access_token":"t","expires_in":"NaN"}`:      0,
-	`{"access_token":"a\r\nX: y","expires_in":60}`: 0,
-	`{"access_token":"a b","expires_in":60}`:       0,
+	``:                                    0,
+	`null`:                                0,
+	`<html>Sign in</html>`:                0,
+	`{"expires_in":60}`:                   0,
+	`{"access_token":12,"expires_in":60}`: 0,
+	`{"access_token":"t","expires_in":false}`:                 0,
+	`{"access_token":null,"expires_in":null}`:                 0,
+	`access_token=t&expires_in=60`:                            0,
+	`{"access_token":"t","expires_in":0}`:                     0,
+	`{"access_token":"t","expires_in":-5}`:                    0,
+	`{"access_token":"t","expires_in":60`:                     0,
+	`{"access_token":"t","expires_in":"NaN"}`:                 0,
+	`{"access_token":"a\r\nX: y","expires_in":60}`:            0,
+	`{"access_token":"a b","expires_in":60}`:                  0,
 	`{"access_token":"t","expires_in":60,"token_type":"mac"}`: 0,
 	`{"access_token":"t","expires_in":60,"token_type":1}`:     0,
 }
@@ -161,6 +170,23 @@ func TestWhatBecomesAToken(t *testing.T) {
 	}
 }
 
+func TestOtherServersHabits(t *testing.T) {
+	const form = "access_token=a%2Bb&expires_in=90&token_type=bearer"
+	for i, tc := range []struct {
+		answer http.Handler
+		token  string
+	}{
+		{avinodetest.Respond(201, `{"access_token":"a+b","expires_in":90}`), "a+b"},
+		{avinodetest.Respond(200, form, "Content-Type", formType+"; charset=utf-8"), "a+b"},
+		{avinodetest.Respond(200, form+"&error=slow_down", "Content-Type", formType), ""},
+		{avinodetest.Respond(202, `{"access_token":"a+b","expires_in":90}`), ""},
+	} {
+		if grant, err := answered(t, tc.answer); grant.AccessToken != tc.token || err == nil && grant.Lifetime != 90*time.Second {
+			t.Errorf("answer %d: got %v, %v", i, grant, err)
+		}
+	}
+}
+
 func FuzzTokenResponse(f *testing.F) {
 	for body := range tokenBodies {
 		f.Add(200, []byte(body))
@@ -174,7 +200,7 @@ func FuzzTokenResponse(f *testing.F) {
 			}
 			return
 		}
-		if status != 200 || grant.AccessToken == "" || strings.ContainsAny(grant.AccessToken, " \r\n\x00") || grant.Lifetime < time.Second || grant.Lifetime > MaxLifetime {
+		if status != 200 && status != 201 || grant.AccessToken == "" || strings.ContainsAny(grant.AccessToken, " \r\n\x00") || grant.Lifetime < time.Second || grant.Lifetime > MaxLifetime {
 			t.Fatalf("HTTP %d became %q for %s", status, grant.AccessToken, grant.Lifetime)
 		}
 	})

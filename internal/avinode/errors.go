@@ -16,7 +16,7 @@ import (
 type Kind string
 
 // The first five are the rows of Avinode's table of token errors. The last
-// three come from API calls only.
+// four come from API calls only.
 const (
 	Malformed          Kind = "malformed_request"
 	InvalidClient      Kind = "invalid_client"
@@ -30,11 +30,14 @@ const (
 	ProxyFailure       Kind = "proxy"
 	InvalidToken       Kind = "invalid_token"
 	APITokenRefused    Kind = "api_token_refused"
+	BadTimestamp       Kind = "bad_timestamp"
 	Forbidden          Kind = "forbidden"
 )
 
 // Rejected reports whether Avinode turned the credentials down.
 func (k Kind) Rejected() bool { return k == InvalidClient || k == UnauthorizedClient }
+
+const apiPause = ", and wait 5 to 10 minutes before the next call"
 
 var explanations = map[Kind]struct{ cause, remedy string }{
 	Malformed:          {"Avinode could not read the request", "check that base_url is the API root and that no proxy rewrites form bodies"},
@@ -46,8 +49,9 @@ var explanations = map[Kind]struct{ cause, remedy string }{
 	NetworkFailure:     {"Avinode did not answer", "check base_url, DNS, firewalls and HTTPS_PROXY on the Vault server"},
 	TLSFailure:         {"TLS failed", "check base_url and the Vault server's clock; if a proxy inspects TLS, give its CA as ca_cert"},
 	ProxyFailure:       {"the proxy did not pass the request on", "check HTTPS_PROXY, its credentials and NO_PROXY on the Vault server"},
-	InvalidToken:       {"the API refused the access token", "check that the token was not just revoked and that base_url is the API root"},
-	APITokenRefused:    {"the API refused the API token", "check api_token against the connection's page in Avinode, and the Vault server's clock"},
+	InvalidToken:       {"the API refused the access token", "check that the token was not just revoked and that base_url is the API root" + apiPause},
+	APITokenRefused:    {"the API refused the API token", "check api_token against the connection's page in Avinode" + apiPause},
+	BadTimestamp:       {"the API refused the request, which usually means its timestamp", "check the Vault server's clock" + apiPause},
 	Forbidden:          {"the connection is authenticated but has no permission to search airports", "ask Avinode for access if your applications need that; other calls may work"},
 	BadResponse:        {"Avinode's answer is not usable", "check that base_url is the API root and that no proxy or firewall answers in its place"},
 }

@@ -2,9 +2,12 @@ package avinode
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
+	"fmt"
 	"math"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,14 +31,21 @@ type answer struct {
 }
 
 type coded struct {
-	Code string `json:"code"`
+	Code  string `json:"code"`
+	Title string `json:"title"` // of an API error: it names the header at fault
 }
 
-// parseAnswer keeps the fields that have the expected type. It ignores the
-// Content-Type, which proxies rewrite.
-func parseAnswer(body []byte) answer {
+// parseAnswer keeps the fields that have the expected type. JSON counts whatever
+// the Content-Type, which proxies rewrite; a form only if it is labelled as one.
+func parseAnswer(body []byte, contentType string) answer {
 	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff")))
 	a := answer{isObject: bytes.HasPrefix(body, []byte("{")) && json.Valid(body)}
+	if form, err := url.ParseQuery(string(body)); err == nil && !a.isObject && strings.HasPrefix(contentType, formType) {
+		return answer{
+			isObject: true, AccessToken: form.Get("access_token"), Error: form.Get("error"),
+			TokenType: []byte(form.Get("token_type")), ExpiresIn: []byte(form.Get("expires_in")),
+		}
+	}
 	_ = json.Unmarshal(body, &a)
 	return a
 }
@@ -51,13 +61,14 @@ func (a *answer) codes() []string {
 }
 
 // grant turns the token endpoint's answer into a usable token or an error.
-func (c *Client) grant(x *exchange) (Grant, *Error) {
+func (c *Client) grant(x *exchange, asked time.Duration) (Grant, *Error) {
 	a := &x.answer
-	if x.status != http.StatusOK || a.reportsError() {
+	if !x.succeeded() || a.reportsError() {
 		return Grant{}, x.fail(tokenErrorKind(x.status, a.Error), "")
 	}
-	tokenType := unquote(a.TokenType)
-	seconds, err := strconv.ParseFloat(unquote(a.ExpiresIn), 64)
+	// RFC 6749 makes expires_in optional. BearerToken is Apigee's spelling.
+	tokenType := strings.ToLower(unquote(a.TokenType))
+	seconds, err := strconv.ParseFloat(cmp.Or(unquote(a.ExpiresIn), fmt.Sprint(asked.Seconds())), 64)
 	var flaw string
 	switch {
 	case !a.isObject:
@@ -70,7 +81,7 @@ func (c *Client) grant(x *exchange) (Grant, *Error) {
 		flaw = "access_token has characters that a header cannot carry"
 	case repeats(a.AccessToken, c.ClientSecret), repeats(a.AccessToken, c.PreviousSecret):
 		flaw = "access_token repeats the client secret"
-	case tokenType != "" && !strings.EqualFold(tokenType, "Bearer"):
+	case tokenType != "" && tokenType != "bearer" && tokenType != "bearertoken":
 		flaw = "token_type is not Bearer"
 	case err != nil || math.IsInf(seconds, 0) || math.IsNaN(seconds) || seconds < 1:
 		flaw = "expires_in is not a positive number of seconds"
@@ -113,17 +124,24 @@ func tokenErrorKind(status int, code string) Kind {
 }
 
 func pingError(x *exchange) *Error {
-	switch a := &x.answer; {
+	a := &x.answer
+	blames := func(header string) bool {
+		return x.status < http.StatusForbidden &&
+			slices.ContainsFunc(a.Meta.Errors, func(e coded) bool { return strings.Contains(strings.ToLower(e.Title), header) })
+	}
+	switch {
 	case x.status == http.StatusOK && a.isObject && !a.reportsError():
 		return nil
-	case x.status == http.StatusUnauthorized && a.Error == "invalid_token":
+	case blames("apitoken"):
+		return x.fail(APITokenRefused, "")
+	case blames("authorization"), a.Error == "invalid_token":
 		return x.fail(InvalidToken, "")
+	case blames("timestamp"), x.status == http.StatusBadRequest:
+		return x.fail(BadTimestamp, "")
 	case x.status == http.StatusUnauthorized:
 		return x.fail(APITokenRefused, "")
 	case x.status == http.StatusForbidden:
 		return x.fail(Forbidden, "")
-	case x.status == http.StatusBadRequest:
-		return x.fail(BadResponse, "")
 	}
 	return x.fail(tokenErrorKind(x.status, ""), "")
 }

@@ -8,7 +8,10 @@ import (
 	"time"
 )
 
-const timestampLayout = "2006-01-02T15:04:05.000Z"
+const (
+	timestampLayout = "2006-01-02T15:04:05.000Z"
+	invalidInput    = "ERR_INPUT_GENERIC_INVALID"
+)
 
 func (s *Simulator) serveAPI(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
@@ -18,21 +21,22 @@ func (s *Simulator) serveAPI(w http.ResponseWriter, r *http.Request) {
 	sent, err := time.Parse(timestampLayout, r.Header.Get("X-Avinode-SentTimestamp"))
 	switch {
 	case !isBearer || !time.Now().Before(token.expiry):
-		writeJSON(w, http.StatusUnauthorized, oauthError{Error: "invalid_token", Description: "Token not valid"})
-	case r.Header.Get("X-Avinode-ApiToken") != token.client.APIToken,
-		err != nil || s.now().Sub(sent).Abs() > 5*time.Minute:
-		apiError(w, http.StatusUnauthorized, "ERR_INPUT_GENERIC_INVALID")
+		apiError(w, http.StatusUnauthorized, invalidInput, "The Authorization header is not valid")
+	case r.Header.Get("X-Avinode-ApiToken") != token.client.APIToken:
+		apiError(w, http.StatusUnauthorized, invalidInput, "The X-Avinode-ApiToken header is not valid")
+	case err != nil || s.now().Sub(sent).Abs() > 5*time.Minute:
+		apiError(w, http.StatusBadRequest, invalidInput, "The X-Avinode-SentTimestamp header is not valid")
 	case r.Header.Get("X-Avinode-Product") == "" || r.Header.Get("X-Avinode-ApiVersion") != "v1.0":
-		apiError(w, http.StatusBadRequest, "ERR_INPUT_GENERIC_INVALID")
+		apiError(w, http.StatusBadRequest, invalidInput, "A header is missing")
 	case token.client.NoPermission:
-		apiError(w, http.StatusForbidden, "ERR_FORBIDDEN")
+		apiError(w, http.StatusForbidden, "ERR_FORBIDDEN", "Refused")
 	default:
 		writeJSON(w, http.StatusOK, json.RawMessage(`{"meta":{"errors":[]},"data":[{"icao":"KJFK"}]}`))
 	}
 }
 
-func apiError(w http.ResponseWriter, status int, code string) {
-	writeJSON(w, status, json.RawMessage(`{"meta":{"errors":[{"title":"Refused","code":"`+code+`"}]}}`))
+func apiError(w http.ResponseWriter, status int, code, title string) {
+	writeJSON(w, status, json.RawMessage(`{"meta":{"errors":[{"title":"`+title+`","code":"`+code+`"}]}}`))
 }
 
 // CallAPI calls a started simulator's protected route as an application would,

@@ -132,7 +132,7 @@ func (s *Simulator) proves(c Client, r *http.Request, form url.Values) bool {
 	_, err := jwt.ParseWithClaims(form.Get("client_assertion"), &claims,
 		func(*jwt.Token) (any, error) { return []byte(c.Secret), nil },
 		jwt.WithValidMethods(strings.Fields("HS256 HS384 HS512")), jwt.WithIssuer(c.ID), jwt.WithSubject(c.ID),
-		jwt.WithAudience("https://"+r.Host+r.URL.Path), jwt.WithExpirationRequired(), jwt.WithTimeFunc(s.now))
+		jwt.WithAudience("https://"+r.Host+r.URL.Path), jwt.WithExpirationRequired(), jwt.WithIssuedAt(), jwt.WithTimeFunc(s.now))
 	if err != nil || claims.ID == "" || s.assertions[claims.ID] {
 		return false
 	}

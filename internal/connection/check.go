@@ -53,7 +53,7 @@ func (c *Connection) check(ctx context.Context, callAPI bool) (Checkup, error) {
 		return Checkup{failed(c.Explain(failure)), unconnected, unconnected, unconnected}, nil
 	}
 
-	r := Checkup{TLS: passed("connected to " + c.Config.URL()), Clock: checkClock(c.stats.skew.Load())}
+	r := Checkup{TLS: passed("connected to " + c.Config.URL()), Clock: checkClock(c.stats.skew.Load(), c.skewExplains(err))}
 	if failure != nil {
 		r.Token, r.API = failed(c.Explain(failure)), skipped("there is no new token")
 		return r, nil
@@ -63,14 +63,14 @@ func (c *Connection) check(ctx context.Context, callAPI bool) (Checkup, error) {
 	return r, nil
 }
 
-func checkClock(skew *time.Duration) Step {
+func checkClock(skew *time.Duration, explainsRefusal bool) Step {
 	switch {
 	case skew == nil:
 		return skipped("no Date header came back")
-	case skew.Abs() >= maxSkew:
+	case skew.Abs() >= avinode.MaxSkew || explainsRefusal:
 		return failed(skewRemedy(*skew))
 	}
-	return passed(fmt.Sprintf("%s from Avinode's, which allows %s", skew.Abs().Round(time.Second), maxSkew))
+	return passed(fmt.Sprintf("%s from Avinode's, which allows %s", skew.Abs().Round(time.Second), avinode.MaxSkew))
 }
 
 func (c *Connection) checkAPI(ctx context.Context, accessToken string, wanted bool) Step {

@@ -12,9 +12,6 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
 
-// maxSkew is how far Avinode lets a client's clock differ from its own.
-const maxSkew = 5 * time.Minute
-
 // verifyError is what a writer gets when new credentials bring no token. If
 // Avinode refuses them, they are the writer's own bad input.
 func (v *version) verifyError(failure *tokencache.Failure) error {
@@ -55,12 +52,21 @@ func (v *version) Remedy(err error) string {
 	switch {
 	case e.Kind == avinode.InvalidClient && !expiry.IsZero() && !now.Before(expiry):
 		return fmt.Sprintf("the client secret expired at %s; %s %s", mount.Timestamp(expiry), reminder.HowToRotate, reminder.RotateCommand(v.manager.mount.Path(), v.Name))
-	case skew != nil && skew.Abs() >= maxSkew && (e.Kind == avinode.APITokenRefused || e.Kind == avinode.InvalidClient && cfg.Method == avinode.JWT):
+	case skew != nil && skew.Abs() >= avinode.MaxSkew && (e.Kind == avinode.BadTimestamp || e.Kind == avinode.APITokenRefused):
 		return skewRemedy(*skew)
+	case skew != nil && v.skewExplains(err):
+		return skewRemedy(*skew) + "; if that does not help, " + e.Remedy()
 	case cfg.Environment == sandbox && inSandboxRebuild(e, now):
 		return e.Remedy() + "; the sandbox is rebuilt on Mondays, usually 06:00 to 08:00 UTC, so wait until then and make a new secret if access has gone"
 	}
 	return e.Remedy()
+}
+
+// skewExplains reports whether the clocks could be why an assertion was refused.
+func (v *version) skewExplains(err error) bool {
+	e, ok := errors.AsType[*avinode.Error](err)
+	skew := v.stats.skew.Load()
+	return ok && e.Kind == avinode.InvalidClient && v.Config.Method == avinode.JWT && skew != nil && avinode.SkewSpoilsAssertion(*skew)
 }
 
 func skewRemedy(skew time.Duration) string {
@@ -68,7 +74,7 @@ func skewRemedy(skew time.Duration) string {
 	if skew < 0 {
 		side = "ahead of"
 	}
-	return fmt.Sprintf("the Vault server's clock is %s %s Avinode's, which allows %s; synchronise it with NTP", skew.Abs().Round(time.Second), side, maxSkew)
+	return fmt.Sprintf("the Vault server's clock is %s %s Avinode's, which is enough to be refused; synchronise it with NTP", skew.Abs().Round(time.Second), side)
 }
 
 // inSandboxRebuild reports whether the weekly rebuild could explain e: an
