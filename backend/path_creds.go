@@ -18,6 +18,9 @@ Returns the connection's current access token, which every reader shares.
 The lease is not renewable and ends before the token does: read again for the
 next one. Revoking a lease does not revoke the token, since Avinode has no call
 for that and other readers hold the same one.
+
+With lease=false, here or on the connection, ttl says when to read again. Once a
+Vault token has taken 1,000 leases on one access token, its next last 5 seconds.
 `
 
 func (b *backend) pathCreds() *framework.Path {
@@ -26,6 +29,7 @@ func (b *backend) pathCreds() *framework.Path {
 		DisplayAttrs: display("token"),
 		Fields: fields{
 			"name":    nameField("connection"),
+			"lease":   leaseField(),
 			"min_ttl": inQuery(durationField("Fail unless the token has this much life left. At most 3/4 of token_ttl.")),
 		},
 		Operations: operations{
@@ -36,6 +40,10 @@ func (b *backend) pathCreds() *framework.Path {
 		HelpSynopsis:    "Get a live Avinode access token.",
 		HelpDescription: credsHelp,
 	}
+}
+
+func leaseField() *framework.FieldSchema {
+	return inQuery(field(framework.TypeBool, "false to take no lease with this response."))
 }
 
 func tokenFields() fields {
@@ -65,7 +73,7 @@ func tokenSecret() *framework.Secret {
 }
 
 func (b *backend) readCreds(ctx context.Context, req *request) (*logical.Response, error) {
-	return b.tokenResponse(b.connections.Token(ctx, req.name, req.form))
+	return b.tokenResponse(b.connections.Token(ctx, req.name, req.caller(), req.form))
 }
 
 func (b *backend) tokenResponse(g connection.Grant, err error) (*logical.Response, error) {
@@ -84,7 +92,7 @@ func (b *backend) tokenResponse(g connection.Grant, err error) (*logical.Respons
 		data["api_token"] = g.Config.APIToken
 	}
 	resp := &logical.Response{Data: data}
-	if g.Config.Lease {
+	if g.Leased {
 		resp = b.Secret(tokenSecretType).Response(data, nil)
 		resp.Secret.TTL = time.Duration(g.TTL) * time.Second
 		resp.Secret.MaxTTL = resp.Secret.TTL

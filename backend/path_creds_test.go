@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -152,5 +153,44 @@ func TestAHangingConnectionSlowsNoOther(t *testing.T) {
 		r.equal("time taken", time.Since(began), time.Duration(0))
 		waitRead()
 		waitWrite()
+	})
+}
+
+func TestOneRequestCanDoWithoutALease(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		body := data{"lease": "false"}
+		for _, got := range []reply{r.ok(logical.ReadOperation, "creds/a", body), r.write("creds/a", body), r.write("refresh/a", body)} {
+			r.has(got, data{"ttl": 1649, "rotation_period": 1800})
+			r.equal("lease and warnings", fmt.Sprint(got.lease != nil, got.warnings), "false")
+		}
+		r.equal("the next one's lease", r.read("creds/a").lease.TTL, 1650*time.Second)
+		r.refused(400, update, "refresh/a", data{"lease": "perhaps"}, "lease must be")
+		r.write("config/a", data{"lease": false})
+		r.contains(r.write("creds/a", data{"lease": true}).warnings, "There is no lease")
+	})
+}
+
+func TestAFloodOfLeasesGetsShortOnes(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.caller = "approle-greedy"
+		for range 1000 {
+			r.write("creds/a", data{"lease": false})
+			r.equal("lease", r.read("creds/a").lease.TTL, 1650*time.Second)
+		}
+		for range 3 {
+			got := r.read("creds/a")
+			r.equal("lease", got.lease.TTL, 5*time.Second)
+			r.contains(got.warnings, "lease=false")
+		}
+		r.equal("log lines", strings.Count(fmt.Sprint(r.log.take()), "display_name=approle-greedy"), 1)
+		r.has(r.read("status/a"), data{"short_leases": 3})
+		r.contains(r.read("metrics").message, `avinode_short_leases_total{connection="a"} 3`)
+
+		r.caller = "other"
+		r.equal("another caller's lease", r.read("creds/a").lease.TTL, 1650*time.Second)
+		r.caller = "approle-greedy"
+		r.equal("lease on the next token", r.write("refresh/a", nil).lease.TTL, 1650*time.Second)
 	})
 }

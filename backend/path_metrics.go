@@ -56,6 +56,7 @@ func (b *backend) collect(ctx context.Context, s *scrape) {
 		readable     = s.family("storage_readable", "1 if every connection and webhook could be read from storage.")
 		reads        = s.family("reads_total", "Requests to creds/ and refresh/.", "connection")
 		hits         = s.family("cache_hits_total", "Reads served at once from memory.", "connection")
+		short        = s.family("short_leases_total", "Leases cut short because their caller had taken too many.", "connection")
 		requests     = s.family("token_requests_total", "Token requests made.", "connection", "outcome")
 		state        = s.family("connection_state", "1 for the state that the connection is in.", "connection", "state")
 		reminders    = s.family("reminder_due", "1 for each reminder that holds now.", "connection", "stage")
@@ -74,6 +75,7 @@ func (b *backend) collect(ctx context.Context, s *scrape) {
 		facts, status := conn.Facts(), conn.Status()
 		reads(status.Reads, conn.Name)
 		hits(status.Hits, conn.Name)
+		short(status.ShortLeases, conn.Name)
 		state(1, conn.Name, status.Health)
 		for outcome, n := range status.Requests {
 			requests(n, conn.Name, outcome)

@@ -25,6 +25,7 @@ func (b *backend) pathRefresh() *framework.Path {
 		DisplayAttrs: display("token"),
 		Fields: fields{
 			"name":     nameField("connection"),
+			"lease":    leaseField(),
 			"token_id": textField("Replace the token only if this is its token_id."),
 		},
 		Operations: operations{
@@ -39,7 +40,7 @@ var tokenIDShape = regexp.MustCompile(`^([0-9a-f]{16})?$`)
 
 func (b *backend) refresh(ctx context.Context, req *request) (*logical.Response, error) {
 	id := strings.ToLower(req.form.Values["token_id"])
-	resp, err := b.tokenResponse(b.connections.Refresh(ctx, req.name, id))
+	resp, err := b.tokenResponse(b.connections.Refresh(ctx, req.name, id, req.caller(), req.form))
 	switch {
 	case err != nil:
 		return nil, err

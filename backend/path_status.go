@@ -49,6 +49,7 @@ func (b *backend) pathStatus() *framework.Path {
 				"last_error_kind":   textField("Its outcome, as in the metrics."),
 				"reads":             field(framework.TypeInt64, "Requests to creds/ and refresh/."),
 				"cache_hits":        field(framework.TypeInt64, "Reads served at once from memory."),
+				"short_leases":      field(framework.TypeInt64, "Leases cut to 5 seconds because their caller had taken too many. The log names it."),
 				"token_requests":    field(framework.TypeInt64, "Token requests made."),
 				"token_failures":    field(framework.TypeInt64, "Token requests that failed."),
 			}),
@@ -116,7 +117,7 @@ func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Respon
 		"problem": "", "remedy": "", "next_try": "", "last_error": "", "last_error_at": "", "last_error_kind": "",
 		"token_id": s.Token.ID(), "token_expires_at": timestamp(s.Token.ExpiresAt), "last_success": timestamp(s.LastSuccess),
 		"secret_expires_at": timestamp(conn.Config.Secret().ExpiresAt), "reads": s.Reads, "cache_hits": s.Hits,
-		"token_requests": requests, "token_failures": requests - s.Requests[connection.OutcomeOK],
+		"short_leases": s.ShortLeases, "token_requests": requests, "token_failures": requests - s.Requests[connection.OutcomeOK],
 	}
 	if f := s.Failure; f != nil {
 		data["problem"], data["remedy"], data["next_try"] = f.Error(), conn.Remedy(f), timestamp(b.mount.Now().Add(f.RetryAfter))

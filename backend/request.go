@@ -15,6 +15,7 @@ import (
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
 
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 )
 
@@ -25,6 +26,11 @@ type request struct {
 	*logical.Request
 	area, name string // the first two parts of the path
 	form       *input.Form
+}
+
+// caller's ID is the Vault token as plugins get it: salted.
+func (r *request) caller() connection.Caller {
+	return connection.Caller{ID: r.ClientToken, Name: r.DisplayName}
 }
 
 type (

@@ -59,6 +59,7 @@ type rig struct {
 	sim    *avinodetest.Simulator
 	store  *mounttest.Disk
 	system *logical.StaticSystemView
+	caller string
 	jump   atomic.Int64 // added to the wall clock
 
 	hookFault        atomic.Pointer[http.Handler]
@@ -212,6 +213,7 @@ func (r *rig) doWithin(limit time.Duration, op logical.Operation, path string, b
 	defer cancel()
 	resp, err := r.b.HandleRequest(ctx, &logical.Request{
 		Operation: op, Path: path, Data: viaJSON(body), MountPoint: "avinode/", Storage: r.store,
+		ClientToken: "salted-" + r.caller, DisplayName: r.caller,
 	})
 	coded, isCoded := errors.AsType[logical.HTTPCodedError](err)
 	switch {

@@ -3,10 +3,13 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"net/url"
 	"os/exec"
 	"path/filepath"
 	"testing"
 	"time"
+
+	"github.com/hashicorp/vault/api"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 )
@@ -87,4 +90,25 @@ func TestVaultSeesTheVersionHelpAndSchemas(t *testing.T) {
 		e.contains(string(spec), fmt.Sprintf(`"operationId":"avinode-%s"`, id))
 	}
 	e.contains(string(spec), `"sensitive":true`, "AvinodeReadTokenResponse")
+}
+
+func TestOnlyTheCallerThatFloodsGetsShortLeases(t *testing.T) {
+	e := newVault(t, nil)
+	e.configure("prod", nil)
+	policy := e.file("../examples/policies/application.hcl")
+	greedy, modest := e.login("greedy", policy), e.login("modest", policy)
+	read := func(c *api.Client, query url.Values) *api.Secret {
+		s, err := c.Logical().ReadWithData("avinode/creds/prod", query)
+		e.check(err)
+		return s
+	}
+	for range 1000 {
+		e.equal("a full lease", read(greedy, nil).LeaseDuration > 1500, true)
+	}
+	short := read(greedy, nil)
+	e.equal("lease", short.LeaseDuration, 5)
+	e.contains(short.Warnings, "lease=false")
+	e.equal("another caller's is full", read(modest, nil).LeaseDuration > 1500, true)
+	e.equal("lease ID", read(greedy, url.Values{"lease": {"false"}}).LeaseID, "")
+	e.eventually(5*time.Second, "a log line", func() bool { return len(e.logged("too many leases.*token-greedy")) == 1 })
 }

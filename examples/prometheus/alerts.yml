@@ -15,6 +15,12 @@ groups:
         annotations:
           summary: "{{ $labels.connection }} is on its last token; see avinode/status/{{ $labels.connection }}"
 
+      - alert: AvinodeLeaseFlood
+        expr: increase(avinode_short_leases_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A caller of {{ $labels.connection }} takes a lease on every call; Vault's log names it. It should read with lease=false"
+
       - alert: AvinodeSecretExpiring
         expr: avinode_secret_expiry_timestamp_seconds - time() < 3 * 86400
         labels: { severity: critical }

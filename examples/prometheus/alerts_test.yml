@@ -15,6 +15,8 @@ tests:
       - { series: 'avinode_webhook_stopped{webhook="gone"}', values: 1x20 }
       - { series: 'avinode_webhook_stopped{webhook="fine"}', values: 0x20 }
       - { series: 'up{job="vault-avinode"}', values: 1x20 }
+      - { series: 'avinode_short_leases_total{connection="b"}', values: 0+100x20 }
+      - { series: 'avinode_short_leases_total{connection="c"}', values: 7x20 }
       - { series: avinode_storage_readable, values: 0x20 }
     promql_expr_test:
       - expr: count by (alertname, connection, webhook) (ALERTS{alertstate="firing"})
@@ -22,6 +24,7 @@ tests:
         exp_samples:
           - { labels: '{alertname="AvinodeNoToken",connection="a"}', value: 1 }
           - { labels: '{alertname="AvinodeTokenNotReplaced",connection="b"}', value: 1 }
+          - { labels: '{alertname="AvinodeLeaseFlood",connection="b"}', value: 1 }
           - { labels: '{alertname="AvinodeSecretExpiring",connection="a"}', value: 1 }
           - { labels: '{alertname="AvinodeReminder",connection="a"}', value: 1 }
           - { labels: '{alertname="AvinodeWebhookStuck",webhook="down"}', value: 1 }

@@ -33,9 +33,10 @@ type version struct {
 
 // stats count from when the plugin started, across a connection's versions.
 type stats struct {
-	reads, hits atomic.Int64
-	lastError   atomic.Pointer[avinode.Error]
-	skew        atomic.Pointer[time.Duration] // Avinode's clock less ours, if its last answer said
+	reads, hits, shortLeases atomic.Int64
+	leases                   leaseCounts
+	lastError                atomic.Pointer[avinode.Error]
+	skew                     atomic.Pointer[time.Duration] // Avinode's clock less ours, if its last answer said
 
 	mu       sync.Mutex
 	requests map[string]int64 // by outcome
@@ -52,15 +53,18 @@ func (m *Manager) newVersion(name string, cfg *Config, s *stats) version {
 // Status is how a connection is doing.
 type Status struct {
 	tokencache.State
-	Health      string // idle, ok, degraded or failing
-	Reads, Hits int64
-	Requests    map[string]int64 // by outcome
-	LastError   *avinode.Error
+	Health                   string // idle, ok, degraded or failing
+	Reads, Hits, ShortLeases int64
+	Requests                 map[string]int64 // by outcome
+	LastError                *avinode.Error
 }
 
 // Status does no I/O.
 func (c *Connection) Status() Status {
-	s := Status{State: c.cache.State(), Health: "idle", Reads: c.stats.reads.Load(), Hits: c.stats.hits.Load(), LastError: c.stats.lastError.Load()}
+	s := Status{
+		State: c.cache.State(), Health: "idle", LastError: c.stats.lastError.Load(),
+		Reads: c.stats.reads.Load(), Hits: c.stats.hits.Load(), ShortLeases: c.stats.shortLeases.Load(),
+	}
 	switch live := s.Token.Value != ""; {
 	case s.Failure != nil && live:
 		s.Health = "degraded"

@@ -66,7 +66,7 @@ func (r *rig) set(pairs ...string) string {
 
 func (r *rig) token() Grant {
 	r.Helper()
-	g, err := r.Token(r.Context(), "a", mounttest.Form())
+	g, err := r.Token(r.Context(), "a", Caller{}, mounttest.Form())
 	if err != nil {
 		r.Fatal(err)
 	}
@@ -92,7 +92,7 @@ func TestOnlyNewCredentialsBringANewToken(t *testing.T) {
 		_, err := r.Delete(r.Context(), "a")
 		r.equal("delete", err, nil)
 		r.equal("calls", r.calls, "[token-issue config-write config-write token-issue config-write rotate forget config-delete]")
-		_, err = r.Token(r.Context(), "a", mounttest.Form())
+		_, err = r.Token(r.Context(), "a", Caller{}, mounttest.Form())
 		r.equal("read", err, store.ErrMissing)
 	})
 }
@@ -194,7 +194,7 @@ func TestAReadOfAClosedCacheEndsWithItsRequest(t *testing.T) {
 		r.Peek("a").cache.Close()
 		ctx, cancel := context.WithCancel(r.Context())
 		cancel()
-		_, err := r.Token(ctx, "a", mounttest.Form())
+		_, err := r.Token(ctx, "a", Caller{}, mounttest.Form())
 		r.equal("error", err, context.Canceled)
 	})
 }

@@ -18,14 +18,15 @@ const readTimeout = 14 * time.Second
 type Grant struct {
 	tokencache.Result
 	Config   *Config
+	Leased   bool
 	TTL      Seconds // until the reader should come back
 	Warnings []string
 }
 
 // Token returns the shared token, with the life that f's min_ttl asks for.
-func (m *Manager) Token(ctx context.Context, name string, f *input.Form) (Grant, error) {
+func (m *Manager) Token(ctx context.Context, name string, caller Caller, f *input.Form) (Grant, error) {
 	atLeast := input.Get(f, "min_ttl", 0, input.Seconds)
-	return m.serve(ctx, name, func(ctx context.Context, c *Connection) (tokencache.Result, error) {
+	return m.serve(ctx, name, caller, f, func(ctx context.Context, c *Connection) (tokencache.Result, error) {
 		if c.Config.checkMinTTL(f, atLeast); f.Err != nil {
 			return tokencache.Result{}, f.Err
 		}
@@ -34,13 +35,17 @@ func (m *Manager) Token(ctx context.Context, name string, f *input.Form) (Grant,
 }
 
 // Refresh replaces the token, unless id is given and is another token's.
-func (m *Manager) Refresh(ctx context.Context, name, id string) (Grant, error) {
-	return m.serve(ctx, name, func(ctx context.Context, c *Connection) (tokencache.Result, error) {
+func (m *Manager) Refresh(ctx context.Context, name, id string, caller Caller, f *input.Form) (Grant, error) {
+	return m.serve(ctx, name, caller, f, func(ctx context.Context, c *Connection) (tokencache.Result, error) {
 		return c.cache.Refresh(ctx, id)
 	})
 }
 
-func (m *Manager) serve(ctx context.Context, name string, get func(context.Context, *Connection) (tokencache.Result, error)) (g Grant, _ error) {
+func (m *Manager) serve(ctx context.Context, name string, caller Caller, f *input.Form, get func(context.Context, *Connection) (tokencache.Result, error)) (g Grant, _ error) {
+	lease := input.Get(f, "lease", true, input.Bool)
+	if f.Err != nil {
+		return g, f.Err
+	}
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
 	err := m.use(ctx, name, func(c *Connection) error {
@@ -49,10 +54,16 @@ func (m *Manager) serve(ctx context.Context, name string, get func(context.Conte
 		if failure, ok := errors.AsType[*tokencache.Failure](err); ok {
 			return &tokencache.Failure{Class: failure.Class, Err: errors.New(c.Explain(failure))}
 		}
-		if err == nil {
-			g = c.grant(token)
+		if err != nil {
+			return err
 		}
-		return err
+		g = c.grant(token)
+		if g.Leased = lease && c.Config.Lease; g.Leased {
+			c.guard(&g, caller)
+		} else if lease && f.Values["lease"] != "" {
+			g.Warnings = append(g.Warnings, "There is no lease, because the connection has lease=false.")
+		}
+		return nil
 	})
 	return g, err
 }

@@ -1,0 +1,29 @@
+package connection
+
+import (
+	"fmt"
+	"testing"
+)
+
+func TestLeaseCountsAreBoundedAndStillFindAFlood(t *testing.T) {
+	var l leaseCounts
+	firsts := 0
+	for i := range 30_000 {
+		if over, _ := l.take("token", fmt.Sprint("once-", i)); over || len(l.byCaller) > maxCallers {
+			t.Fatalf("caller %d: over %v, with %d counted", i, over, len(l.byCaller))
+		}
+		if i%20 != 19 {
+			continue
+		}
+		over, first := l.take("token", "flood")
+		if first {
+			firsts++
+		}
+		if n := i/20 + 1; over && n <= freeLeases || !over && n > freeLeases+50 {
+			t.Fatalf("lease %d: over %v", n, over)
+		}
+	}
+	if firsts != 1 {
+		t.Errorf("%d first times", firsts)
+	}
+}
