@@ -245,3 +245,17 @@ func TestOnlyTheWriterOfASecretHearsThatItHasNoExpiry(t *testing.T) {
 		r.equal("warnings with an expiry", r.configure("b", data{"secret_ttl": "90d"}).warnings, "")
 	})
 }
+
+func TestMonthsOfSecretTTLAreCalendarOnes(t *testing.T) {
+	run(t, func(r *rig) {
+		time.Sleep(300 * oneDay)
+		r.configure("a", data{"secret_created_at": "2000-08-31", "secret_ttl": "6 months"})
+		r.has(r.read("config/a"), data{"secret_expires_at": "2001-02-28T00:00:00Z", "secret_ttl": 181 * daySeconds})
+		r.restart()
+		r.write("config/a", data{"secret_created_at": "2000-07-10"})
+		r.has(r.read("config/a"), data{"secret_expires_at": "2001-01-10T00:00:00Z"})
+		r.write("config/a", data{"secret_expires_at": "2001-05-05"})
+		r.write("config/a", data{"lease": false})
+		r.has(r.read("config/a"), data{"secret_expires_at": "2001-05-05T00:00:00Z", "secret_ttl": 0})
+	})
+}

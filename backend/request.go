@@ -90,7 +90,7 @@ func (b *backend) takeFields(req *request) {
 		case schema == nil || field == "name":
 			req.Data[field] = given[field] // The framework warns that it is ignored.
 		default:
-			value, err := cleanValue(given[field], schema)
+			value, err := cleanValue(field, given[field], schema)
 			if req.form.Values[field] = value; err != nil {
 				req.form.Refuse("%s %s", field, err)
 			}
@@ -98,11 +98,11 @@ func (b *backend) takeFields(req *request) {
 	}
 }
 
-func cleanValue(raw any, schema *framework.FieldSchema) (string, error) {
+func cleanValue(field string, raw any, schema *framework.FieldSchema) (string, error) {
 	if list, ok := raw.([]any); ok && schema.Type == framework.TypeCommaStringSlice {
 		items, errs := make([]string, len(list)), make([]error, len(list))
 		for i, item := range list {
-			items[i], errs[i] = cleanValue(item, textField(""))
+			items[i], errs[i] = cleanValue(field, item, textField(""))
 		}
 		return strings.Join(items, ","), cmp.Or(errs...)
 	}
@@ -122,8 +122,10 @@ func cleanValue(raw any, schema *framework.FieldSchema) (string, error) {
 		return "", errors.New("must be one value, given once, and not a list or an object")
 	case schema.DisplayAttrs.EditType == editFile:
 		return input.Lines(s)
+	case schema.DisplayAttrs.Sensitive, field == "client_id", field == "jwt_audience":
+		return input.Line(s) // Each character counts.
 	}
-	return input.Line(s)
+	return input.Words(s)
 }
 
 var fieldShape = regexp.MustCompile(`^[a-z_-]{1,32}$`)

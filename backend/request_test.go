@@ -16,7 +16,10 @@ func TestUntidyInputGivesTheCleanResult(t *testing.T) {
 	variants := []data{{
 		"auth_method": "Client-Secret-POST", "environment": "PRODUCTION", "jwt_algorithm": "hs384", "base_url": "SIM.test/api/oauth/token/",
 		"token_ttl": 3600, "lease": false, "secret_expires_at": "March 25, 2027", "rotate_after": 30 * daySeconds,
-	}, {"lease": "fAlse", "base_url": "https://sim.test", "secret_expires_at": "25/03/2027"}}
+	}, {"lease": "fAlse", "base_url": "https://sim.test", "secret_expires_at": "25/03/2027"}, {
+		"lease": "no", "environment": "prod", "token_ttl": "60\u00a0min", "rotate_after": "P30D", "secret_expires_at": "March\u00a025th, 2027",
+		"api_token": "\xff\xfe" + strings.Join(strings.Split(testAPIToken+"\r\n", ""), "\x00") + "\x00",
+	}}
 	for _, around := range [][2]string{{"", "\n"}, {"\ufeff", "\r\n"}, {" \u00a0", "\u00a0\t "}} {
 		variant := data{}
 		for field, value := range clean {
@@ -50,7 +53,7 @@ func TestBadInputNamesTheFieldAndTheCause(t *testing.T) {
 		{"client_secret", []string{testSecret, testSecret}, "one value"},
 		{"client_secret", testSecret + "\nmore", "line break"},
 		{"client_secret", testSecret + "\x1b[0m", "control character U+001B"},
-		{"client_secret", "\xff\xfea\x00b\x00", "UTF-16"},
+		{"client_secret", "\xff\xfea\x00\xe9\x00", "UTF-16"},
 		{"api_token", strings.Repeat("x", 4097), "limit of 4096"},
 		{"auth_method", testSecret, "one of client_secret_basic"},
 		{"auth_method", nil, "required"},

@@ -63,10 +63,12 @@ func TestUntidyInputCrossesVault(t *testing.T) {
 		"token_ttl": "\u00a01h\n", "lease": "false\n", "secret_expires_at": "March 25, 2127",
 	})
 	e.contains(e.read("config/a").Data, "token_ttl:3600", "lease:false", "secret_expires_at:2127-03-25T00:00:00Z", "base_url:"+e.sim.URL+" ")
+	e.write("config/a", data{"token_ttl": "30 min", "api_token": "\xff\xfea\x00b\x00\r\x00\n\x00"})
+	e.equal("API token", e.read("creds/a").Data["api_token"], "ab")
 	for want, body := range map[string]data{
 		"write 30m":                       {"token_ttl": 30},
 		"did you mean secret_expires_at":  {"secret_expiry": "2127-03-25"},
-		"client_secret looks like UTF-16": {"client_secret": "\xff\xfea\x00b\x00c\x00"},
+		"client_secret looks like UTF-16": {"client_secret": "\xff\xfea\x00\xe9\x00c\x00"},
 	} {
 		_, err := e.tryWrite("config/a", body)
 		e.contains(err, "Code: 400", want)

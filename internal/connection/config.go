@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
 )
 
@@ -36,11 +37,12 @@ type Config struct {
 	Lease       bool     `json:"lease"`
 	MaxLeaseTTL Seconds  `json:"max_lease_ttl,omitempty"`
 
-	SecretCreatedAt time.Time `json:"secret_created_at"`
-	SecretExpiresAt time.Time `json:"secret_expires_at,omitzero"`
-	SecretTTL       Seconds   `json:"secret_ttl,omitempty"` // in place of SecretExpiresAt
-	RotateAfter     Seconds   `json:"rotate_after"`
-	RemindBefore    Seconds   `json:"remind_before"`
+	SecretCreatedAt time.Time    `json:"secret_created_at"`
+	SecretExpiresAt time.Time    `json:"secret_expires_at,omitzero"`
+	SecretTTL       Seconds      `json:"secret_ttl,omitempty"`   // in place of SecretExpiresAt
+	SecretPeriod    input.Period `json:"secret_period,omitzero"` // what SecretTTL is worked out from, if that has months
+	RotateAfter     Seconds      `json:"rotate_after"`
+	RemindBefore    Seconds      `json:"remind_before"`
 
 	SecretWrittenAt time.Time `json:"secret_written_at,omitzero"`
 	Retired         []retired `json:"retired,omitempty"` // the latest first

@@ -41,7 +41,8 @@ func (c *Config) findRetired(secret string) *retired {
 // replaceSecret starts the clock for c's secret, which takes the place of old's.
 // A secret that comes back keeps its dates: f can make them earlier, not later.
 func (c *Config) replaceSecret(old *Config, f *input.Form, now time.Time) {
-	c.SecretWrittenAt, c.SecretCreatedAt, c.SecretExpiresAt, c.SecretTTL = now, now, time.Time{}, 0
+	c.SecretWrittenAt, c.SecretCreatedAt, c.SecretExpiresAt = now, now, time.Time{}
+	c.setSecretTTL(input.Period{})
 	if c.setSecretDates(f, now); old == nil {
 		return
 	}
@@ -57,8 +58,10 @@ func (c *Config) replaceSecret(old *Config, f *input.Form, now time.Time) {
 	}
 	if back.CreatedAt.Before(c.SecretCreatedAt) {
 		c.SecretCreatedAt = back.CreatedAt
+		c.setSecretTTL(c.secretPeriod())
 	}
 	if given := c.Secret().ExpiresAt; !back.ExpiresAt.IsZero() && (given.IsZero() || given.After(back.ExpiresAt)) {
-		c.SecretExpiresAt, c.SecretTTL = back.ExpiresAt, 0
+		c.SecretExpiresAt = back.ExpiresAt
+		c.setSecretTTL(input.Period{})
 	}
 }

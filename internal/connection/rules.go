@@ -1,6 +1,7 @@
 package connection
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
@@ -107,7 +108,9 @@ func (c *Config) setSecretDates(f *input.Form, now time.Time) {
 	def := Defaults()
 	input.Set(f, "secret_created_at", &c.SecretCreatedAt, c.SecretCreatedAt, input.Date)
 	input.Set(f, "secret_expires_at", &c.SecretExpiresAt, time.Time{}, input.Date)
-	input.Set(f, "secret_ttl", &c.SecretTTL, 0, input.Seconds)
+	period := c.secretPeriod()
+	input.Set(f, "secret_ttl", &period, input.Period{}, input.Calendar)
+	c.setSecretTTL(period)
 	input.Set(f, "rotate_after", &c.RotateAfter, def.RotateAfter, input.Seconds)
 	input.Set(f, "remind_before", &c.RemindBefore, def.RemindBefore, input.Seconds)
 
@@ -119,7 +122,7 @@ func (c *Config) setSecretDates(f *input.Form, now time.Time) {
 	case byPeriod:
 		c.SecretExpiresAt = time.Time{}
 	case f.Has("secret_expires_at"):
-		c.SecretTTL = 0
+		c.setSecretTTL(input.Period{})
 	}
 
 	switch dated := f.Values["secret_created_at"] != ""; {
@@ -129,5 +132,17 @@ func (c *Config) setSecretDates(f *input.Form, now time.Time) {
 		f.Refuse("secret_created_at is in the future; did you mean secret_expires_at?")
 	case dated && !c.SecretExpiresAt.IsZero() && c.SecretExpiresAt.Before(c.SecretCreatedAt):
 		f.Refuse("secret_expires_at is before secret_created_at; check both dates")
+	}
+}
+
+func (c *Config) secretPeriod() input.Period {
+	return cmp.Or(c.SecretPeriod, input.Period{Seconds: c.SecretTTL})
+}
+
+// setSecretTTL counts p from SecretCreatedAt.
+func (c *Config) setSecretTTL(p input.Period) {
+	c.SecretTTL, c.SecretPeriod = seconds(p.From(c.SecretCreatedAt).Sub(c.SecretCreatedAt)), input.Period{}
+	if p.Months > 0 {
+		c.SecretPeriod = p
 	}
 }

@@ -15,9 +15,27 @@ var (
 
 	dayLayouts = []string{
 		"2006-1-2", "2006/1/2", "2 Jan 2006", "2 January 2006", "2-Jan-2006",
-		"Jan 2 2006", "January 2 2006",
+		"Jan 2 2006", "January 2 2006", "2006.1.2", "20060102", "2-January-2006", "2006-Jan-2", "2/Jan/2006",
 	}
 	clockLayouts = []string{"15:04", "15:04:05", "3:04PM", "3:04:05PM"}
+
+	weekday = regexp.MustCompile(`^(MON|TUE|WED|THU|FRI|SAT|SUN)(?:S|R|RS|DAY|SDAY|NESDAY|RSDAY|URDAY)?\.?,? `)
+
+	// respellings bring other ways to write a date, in this order, to those above.
+	respellings = []struct {
+		from *regexp.Regexp
+		to   string
+	}{
+		{regexp.MustCompile(`(\d)(?:ST|ND|RD|TH)\b(?: OF)?`), "$1"},                   // 25th of
+		{regexp.MustCompile(`\bSEPT\b`), "SEP"},                                       // Sept
+		{regexp.MustCompile(`([A-Z]{3}|^\d\d?)\.,? `), "$1 "},                         // Mar. 25, 25. March
+		{regexp.MustCompile(`^([A-Z]+ \d+) (\d+:.+) (\d{4})( \S+)?$`), "$1 $3 $2$4"},  // date(1), git
+		{regexp.MustCompile(`([+-]\d\d:?\d\d) (?:\(.+\)|[A-Z]{3,5}|[+-]\d+)$`), "$1"}, // an offset, then its name
+		{regexp.MustCompile(`GMT([+-]\d{4})$`), "$1"},                                 // JavaScript
+		{regexp.MustCompile(`T(\d\d)(\d\d)(\d\d)`), "T$1:$2:$3"},                      // ISO 8601's basic form
+		{regexp.MustCompile(`(:\d\d(?:\.\d+)? ?[+-]\d\d)$`), "${1}00"},                // PostgreSQL
+		{regexp.MustCompile(`( \d\d?) ?([AP]M)\b`), "$1:00$2"},                        // 2 pm
+	}
 
 	errNotDate = errors.New("must be a real date like 2027-03-25, 2027-03-25 14:00 (UTC) or 2027-03-25T14:00:00+01:00")
 )
@@ -26,7 +44,13 @@ var (
 // No zone means UTC and no time means the start of the day. Zone names other
 // than UTC and GMT are refused, since one name can mean several zones.
 func Date(s string) (time.Time, error) {
-	parts := dateAndTime.FindStringSubmatch(strings.ToUpper(Spaced(s)))
+	s = strings.ToUpper(Spaced(s))
+	named := weekday.FindStringSubmatch(s)
+	s = weekday.ReplaceAllString(s, "")
+	for _, r := range respellings {
+		s = r.from.ReplaceAllString(s, r.to)
+	}
+	parts := dateAndTime.FindStringSubmatch(s)
 	if parts == nil {
 		return time.Time{}, errNotDate
 	}
@@ -46,6 +70,8 @@ func Date(s string) (time.Time, error) {
 	switch {
 	case err != nil:
 		return time.Time{}, err
+	case named != nil && !strings.EqualFold(named[1], day.Format("Mon")):
+		return time.Time{}, fmt.Errorf("names the wrong weekday: %s is a %s", day.Format(time.DateOnly), day.Weekday())
 	case t.Year() < 2000 || t.Year() > 2199:
 		return time.Time{}, errors.New("must be in the years 2000 to 2199")
 	}

@@ -24,23 +24,28 @@ func expect[T any](t *testing.T, parse func(string) (T, error), cases map[string
 
 func TestLine(t *testing.T) {
 	expect(t, Line, map[string]string{
-		"a  b\n":                     "a  b",
-		"\ufeffé\r\n":                "é",
-		" \t\u00a0a\u202f\u200b\r\n": "a",
-		"a\nb":                       "!line break",
-		"a\tb":                       "!control character U+0009",
-		"abcdefgh\x00":               "!control character U+0000",
-		"a\u00a0b":                   "!invisible character U+00A0",
-		"a\u200bb":                   "!invisible character U+200B",
-		"\ufffd\ufffda\x00b\x00":     "!UTF-16",
-		"\xfe\xff\x00a\x00b":         "!UTF-16",
-		"a\x00b\x00":                 "!UTF-16",
-		"caf\xe9":                    "!not valid UTF-8",
+		"a  b\n":                             "a  b",
+		"\ufeffé\r\n":                        "é",
+		" \t\u00a0a\u202f\u200b\r\n":         "a",
+		"a\nb":                               "!line break",
+		"a\tb":                               "!control character U+0009",
+		"abcdefgh\x00":                       "!control character U+0000",
+		"a\u00a0b":                           "!invisible character U+00A0",
+		"a\u200bb":                           "!invisible character U+200B",
+		"\ufffd\ufffda\x00b\x00\r\x00\n\x00": "ab",
+		"\xfe\xff\x00a\x00b":                 "ab",
+		"a\x00b\x00":                         "ab",
+		"\ufffd\ufffda\x00\ufffd\x00":        "!UTF-16",
+		"a\x00\x14 b\x00":                    "!UTF-16",
+		"a\x00b\x00c":                        "!UTF-16",
+		"a\x00\x00\x00b\x00\x00\x00":         "!UTF-16",
+		"caf\xe9":                            "!not valid UTF-8",
 	})
+	expect(t, Words, map[string]string{"90\u00a0days\n": "90 days", "a  b": "a  b", "a\nb": "!line break"})
 	expect(t, Lines, map[string]string{
 		"\ufeff  A\u00a0B \r\n\r\n\tc\r\n\ufeffd\r": "A B\nc\nd",
-		"a\x00\n\x00": "!UTF-16",
-		"a\nb\x1bc":   "!control character",
+		"a\x00\n\x00b\x00":                          "a\nb",
+		"a\nb\x1bc":                                 "!control character",
 	})
 }
 
@@ -49,12 +54,18 @@ func TestScalars(t *testing.T) {
 		"Client-Secret-JWT": "client_secret_jwt", "JWT": "client_secret_jwt", "hs256": "HS256",
 		"private_key_jwt": "!one of client_secret_jwt, HS256",
 	})
+	expect(t, OneOf("sandbox", "production", "HS256"), map[string]string{"Prod": "production", "pro": "!one of", "nonprod": "!one of", "hs25": "!one of"})
 	expect(t, Seconds, map[string]string{
 		"90d": "7776000", "1h30m": "5400", "45": "45", "0": "0",
-		"-1h": "!from 0", "40000d": "!36500d", "1.5s": "!whole seconds", "1.5": "!like 90d", "3M": "!like 90d", "90 days": "!like 90d",
-		"9999999999999d": "!like 90d",
+		"-1h": "!from 0", "40000d": "!36500d", "1.5s": "!whole seconds", "1.5": "!like 90d",
+		"90 days": "7776000", "90D": "7776000", "90-day": "7776000", "2w": "1209600", "30 min": "1800", "30 Mins.": "1800", "1.5 days": "129600",
+		"1 day, 2 hours and 3 secs": "93603", "1d12h": "129600", "1H30M": "5400", "PT45M": "2700", "p1dt1h": "90000", "P1M": "2592000",
+		"6m": "360", "6 m": "360", "6 months": "15552000", "1y": "31536000", "1.5 years": "47088000", "100y": "3153600000",
+		"3M": "!ambiguous", "1y6m": "!ambiguous", "1Y6M": "!ambiguous", "0.5 months": "!whole months", "5 ms": "!like 90d", "1,5 days": "!like 90d",
+		"1 000 days": "!like 90d", "90 days ago": "!like 90d", "1h 1h": "!like 90d", "P": "!like 90d", "days": "!like 90d", "01:30": "!like 90d",
+		"9999999999999d": "!like 90d", "999999999 years": "!36500d", "-1 day": "!like 90d",
 	})
-	expect(t, Bool, map[string]string{"True": "true", "0": "false", "maybe": "!true or false"})
+	expect(t, Bool, map[string]string{"True": "true", "0": "false", "no": "false", "ON": "true", "maybe": "!true or false"})
 	expect(t, Count, map[string]string{"010": "10", "-1": "!0 or more"})
 	expect(t, Text(3), map[string]string{"abc": "abc", "éé": "!4 bytes, over the limit of 3"})
 }
@@ -69,6 +80,15 @@ var dates = map[string]string{
 	"2027-03-25T14:00:00Z": afternoon, "2027-03-25t14:00:00.987z": afternoon, "2027-03-25T15:30:00+01:30": afternoon,
 	"2027-03-25 09:00 -0500": afternoon, "2027-03-25 14:00": afternoon, "2027-03-25 14:00 UTC": afternoon,
 	"3/25/2027 2:00 PM": afternoon, "March 25, 2027, 2:00\u202fpm": afternoon, "25 Mar 2027 at 14:00 GMT": afternoon,
+
+	"March 25th, 2027": midnight, "Thursday, 25th of March 2027": midnight,
+	"Mar. 25, 2027": midnight, "25. March 2027": midnight, "2027.03.25": midnight, "20270325": midnight, "2027-Mar-25": midnight,
+	"Thu, 25 Mar 2027 00:00:00 GMT": midnight, "Thu Mar 25 14:00:00 UTC 2027": afternoon, "Thu Mar 25 02:00:00 PM UTC 2027": afternoon,
+	"Thu Mar 25 15:00:00 2027 +0100": afternoon, "2027-03-25 15:00:00 +0100 CET": afternoon, "2027-03-25 15:00:00+01": afternoon,
+	"Thu Mar 25 2027 15:00:00 GMT+0100 (Central European Standard Time)": afternoon, "20270325T140000Z": afternoon,
+	"Thursday, March 25, 2027 2:00:00 PM": afternoon, "25 March 2027 at 2pm": afternoon, "Fri, 26 Mar 2027 01:00:00 +1100": afternoon,
+	"25 Sept 2027": "2027-09-25T00:00:00Z", "1st August 2027": "2027-08-01T00:00:00Z",
+	"Fri, 25 Mar 2027": "!is a Thursday", "Thu Mar 25 14:00:00 CST 2027": "!real date", "March 2027": "!real date", "03042027": "!real date",
 
 	"04/04/2027":     "2027-04-04T00:00:00Z",
 	"03/04/2027":     "!ambiguous: write 2027-04-03 for 3 April, or 2027-03-04 for 4 March",
@@ -85,6 +105,18 @@ func TestDate(t *testing.T) {
 		date, err := Date(s)
 		return date.Format(time.RFC3339Nano), err
 	}, dates)
+}
+
+func TestAMonthThatIsTooShortEndsAPeriodOnItsLastDay(t *testing.T) {
+	expect(t, func(s string) (string, error) {
+		from, period, _ := strings.Cut(s, " + ")
+		start, _ := Date(from)
+		p, err := Calendar(period)
+		return p.From(start).Format(time.DateOnly), err
+	}, map[string]string{
+		"2026-08-31 + 6 months": "2027-02-28", "2027-08-31 + P6M": "2028-02-29", "2028-02-29 + 1y": "2029-02-28",
+		"2027-01-31 + 1 month 1 day": "2027-03-01", "2027-03-25 + 1y": "2028-03-25", "2027-03-25 + 2w": "2027-04-08",
+	})
 }
 
 func FuzzDate(f *testing.F) {

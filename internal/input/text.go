@@ -6,12 +6,11 @@ package input
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
-
-	"github.com/hashicorp/go-secure-stdlib/parseutil"
 )
 
 // The limits on sizes, in bytes.
@@ -23,7 +22,8 @@ const (
 
 // Line returns s without the blanks, line ends and byte-order mark around it.
 func Line(s string) (string, error) {
-	if err := checkEncoding(s); err != nil {
+	s, err := decode(s)
+	if err != nil {
 		return "", err
 	}
 	s = strings.TrimFunc(s, isPadding)
@@ -40,9 +40,24 @@ func Line(s string) (string, error) {
 	return s, nil
 }
 
+// Words is Line for text in which any kind of blank means a space.
+func Words(s string) (string, error) {
+	s, err := decode(s)
+	if err != nil {
+		return "", err
+	}
+	return Line(strings.Map(func(r rune) rune {
+		if isBlank(r) {
+			return ' '
+		}
+		return r
+	}, s))
+}
+
 // Lines cleans each line of s as Line does, and drops the empty ones.
 func Lines(s string) (string, error) {
-	if err := checkEncoding(s); err != nil {
+	s, err := decode(s)
+	if err != nil {
 		return "", err
 	}
 	var lines []string
@@ -61,21 +76,30 @@ func Lines(s string) (string, error) {
 // Spaced turns each run of blanks in s into one space. It suits values that
 // are words, where a web page's no-break space means a space.
 func Spaced(s string) string {
-	return strings.Join(strings.FieldsFunc(s, func(r rune) bool { return r == '\t' || unicode.Is(unicode.Zs, r) }), " ")
+	return strings.Join(strings.FieldsFunc(s, isBlank), " ")
 }
+
+func isBlank(r rune) bool { return r == '\t' || unicode.Is(unicode.Zs, r) }
 
 func isPadding(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
 
-// checkEncoding sees s after JSON has turned each invalid byte into U+FFFD.
-func checkEncoding(s string) error {
-	nuls := strings.Count(s, "\x00")
-	switch {
-	case nuls > 1 && nuls*4 >= utf8.RuneCountInString(s):
-		return errors.New("looks like UTF-16; save the file as UTF-8")
-	case strings.ContainsRune(s, utf8.RuneError):
-		return errors.New("is not valid UTF-8; save the file as UTF-8")
+// asciiAsUTF16 matches either byte order. The byte-order mark is not valid UTF-8,
+// so JSON has made two U+FFFD of it, and a regexp sees it that way too.
+var asciiAsUTF16 = regexp.MustCompile(`^(?:\x{FFFD}{2})?((?:[\x01-\x7f]\x00)+|(?:\x00[\x01-\x7f])+)$`)
+
+// decode returns s as UTF-8. Of other encodings, only ASCII text in UTF-16 gets
+// through JSON whole.
+func decode(s string) (string, error) {
+	if nuls := strings.Count(s, "\x00"); nuls > 1 && nuls*4 >= utf8.RuneCountInString(s) {
+		if m := asciiAsUTF16.FindStringSubmatch(s); m != nil {
+			return strings.ReplaceAll(m[1], "\x00", ""), nil
+		}
+		return "", errors.New("looks like UTF-16, and is not all ASCII; save the file as UTF-8")
 	}
-	return nil
+	if strings.ContainsRune(s, utf8.RuneError) {
+		return "", errors.New("is not valid UTF-8; save the file as UTF-8")
+	}
+	return s, nil
 }
 
 // Text returns a parser for text of at most limit bytes, which then goes
@@ -92,30 +116,36 @@ func Text(limit int, checks ...func(string) (string, error)) func(string) (strin
 	}
 }
 
-// OneOf returns a parser for the given choices. It ignores letter case, reads
-// - as _, and takes a choice's last word for the whole.
+// OneOf returns a parser for the given choices. It ignores letter case, reads -
+// and a space as _, and takes a choice's last word, or that word's first four
+// letters or more, for the whole. No two choices may share those.
 func OneOf[T ~string](choices ...T) func(string) (T, error) {
 	return func(s string) (T, error) {
-		s = strings.ReplaceAll(s, "-", "_")
+		s = strings.ToLower(strings.NewReplacer("-", "_", " ", "_").Replace(s))
 		names := make([]string, len(choices))
 		for i, choice := range choices {
-			name := string(choice)
-			if strings.EqualFold(s, name) || strings.EqualFold(s, name[strings.LastIndex(name, "_")+1:]) {
+			name := strings.ToLower(string(choice))
+			word := name[strings.LastIndex(name, "_")+1:]
+			if s == name || s == word || shortened.MatchString(s) && strings.HasPrefix(word, s) {
 				return choice, nil
 			}
-			names[i] = name
+			names[i] = string(choice)
 		}
 		return "", fmt.Errorf("must be one of %s", strings.Join(names, ", "))
 	}
 }
 
-// Bool parses true or false.
+var shortened = regexp.MustCompile(`^[a-z]{4,}$`)
+
+// Bool parses true or false, yes or no, on or off.
 func Bool(s string) (bool, error) {
-	b, err := strconv.ParseBool(strings.ToLower(s))
-	if err != nil {
-		return false, errors.New("must be true or false")
+	switch strings.ToLower(s) {
+	case "true", "t", "1", "yes", "y", "on":
+		return true, nil
+	case "false", "f", "0", "no", "n", "off":
+		return false, nil
 	}
-	return b, nil
+	return false, errors.New("must be true or false")
 }
 
 // Count parses a whole number that is not negative.
@@ -125,22 +155,4 @@ func Count(s string) (int, error) {
 		return 0, errors.New("must be a whole number, 0 or more")
 	}
 	return n, nil
-}
-
-// maxSeconds is a century, which keeps date arithmetic from overflowing.
-const maxSeconds = 36500 * 24 * 60 * 60
-
-// Seconds parses a duration as Vault does: 90d, 1h30m or a number of seconds.
-func Seconds(s string) (int64, error) {
-	d, err := parseutil.ParseDurationSecond(s)
-	seconds := int64(d.Seconds())
-	switch {
-	case err != nil:
-		return 0, errors.New("must be a duration like 90d, 12h or 30m, or a number of seconds")
-	case d < 0 || seconds > maxSeconds:
-		return 0, errors.New("must be from 0 to 36500d")
-	case float64(seconds) != d.Seconds():
-		return 0, errors.New("must be whole seconds")
-	}
-	return seconds, nil
 }
