@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
+	"strings"
 
 	"github.com/hashicorp/vault/sdk/logical"
 
@@ -15,6 +17,9 @@ import (
 // failure gives err its subject and status. The status is never 401 or 403,
 // which clients take for a bad Vault token, nor 503, a sealed Vault.
 func (b *backend) failure(req *request, err error) (*logical.Response, error) {
+	if hint := b.pathHint(req, err); hint != "" {
+		return logical.ErrorResponse("%s", hint), nil
+	}
 	subject, home := "connection", "config"
 	if req.area == "webhooks" {
 		subject, home = "webhook", "webhooks"
@@ -34,6 +39,8 @@ func (b *backend) failure(req *request, err error) (*logical.Response, error) {
 		status = http.StatusTooManyRequests
 	case noToken != nil || errors.As(err, new(undelivered)):
 		status = http.StatusBadGateway
+	case !refused && strings.Contains(req.name, ".."): // Vault's storage has refused it.
+		message = namingRule
 	case !refused:
 		return nil, err
 	}
@@ -44,6 +51,26 @@ func (b *backend) failure(req *request, err error) (*logical.Response, error) {
 		return logical.ErrorResponse("%s", message), nil
 	}
 	return nil, logical.CodedError(status, message)
+}
+
+const namingRule = "a name is letters, digits and _, with - and . only inside it, and no / or .."
+
+var namedAreas = []string{"config", "creds", "refresh", "rotate", "check", "status", "webhooks"}
+
+// pathHint explains a request that Vault would answer with a bare 404 or 405,
+// when its name is at fault.
+func (b *backend) pathHint(req *request, err error) string {
+	noPath := errors.Is(err, logical.ErrUnsupportedPath)
+	noOperation := errors.Is(err, logical.ErrUnsupportedOperation)
+	switch nameless := strings.TrimSuffix(req.Path, "/") == req.area; {
+	case !slices.Contains(namedAreas, req.area), req.Operation == logical.ListOperation, req.Operation == logical.HelpOperation:
+		return ""
+	case nameless && (noPath || noOperation && len(req.Data) > 0):
+		return fmt.Sprintf("this needs a name: use %s%s/<name>", b.mount.Path(), req.area)
+	case noPath:
+		return "the name is not valid: " + namingRule
+	}
+	return ""
 }
 
 // undelivered is why a webhook's test failed.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
 	"regexp"
 	"slices"
 	"strconv"
@@ -25,13 +26,15 @@ func (b *backend) takeFields(req *request) {
 		return
 	}
 	path, given := b.Route(req.Path), req.Data
-	if path == nil {
+	if path == nil || path.Operations[req.Operation] == nil {
 		return
 	}
 	req.Request, req.form.Values = new(*req.Request), map[string]string{}
 	req.Data = map[string]any{}
 	for _, field := range slices.Sorted(maps.Keys(given)) {
 		switch schema := path.Fields[field]; {
+		case schema == nil && isWrite && isOutput(path, field):
+			req.form.Values[field], _ = given[field].(string)
 		case schema == nil && isWrite:
 			req.form.Refuse("%s", unknownField(field, path))
 		case schema == nil || field == "name":
@@ -43,6 +46,12 @@ func (b *backend) takeFields(req *request) {
 			}
 		}
 	}
+}
+
+// isOutput reports whether a read of a stored entry returns field. Tools such as
+// Ansible write back all that they have read.
+func isOutput(path *framework.Path, field string) bool {
+	return path.ExistenceCheck != nil && path.Operations[logical.ReadOperation].Properties().Responses[http.StatusOK][0].Fields[field] != nil
 }
 
 func cleanValue(field string, raw any, schema *framework.FieldSchema) (string, error) {

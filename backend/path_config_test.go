@@ -259,3 +259,51 @@ func TestMonthsOfSecretTTLAreCalendarOnes(t *testing.T) {
 		r.has(r.read("config/a"), data{"secret_expires_at": "2001-05-05T00:00:00Z", "secret_ttl": 0})
 	})
 }
+
+func TestAReadWrittenBackChangesOnlyWhatWasChanged(t *testing.T) {
+	for _, tc := range []struct{ change, want data }{
+		{data{"token_ttl": "2h"}, data{"min_ttl": 1200}},
+		{data{"token_ttl": "5m"}, data{"min_ttl": 50}},
+		{data{"token_ttl": "2h", "min_ttl": "5m"}, data{"min_ttl": 300}},
+		{data{"secret_ttl": "60d"}, data{"secret_expires_at": "2000-03-01T00:00:00Z"}},
+		{data{"secret_expires_at": "2000-06-01"}, data{"secret_expires_at": "2000-06-01T00:00:00Z", "secret_ttl": 0}},
+		{data{"secret_created_at": "2000-01-02"}, data{"secret_expires_at": "2000-02-02T00:00:00Z"}},
+		{data{"client_secret": otherSecret}, data{"secret_created_at": "2000-01-02T00:00:00Z", "secret_expires_at": ""}},
+		{data{"environment": "production", "client_secret": testSecret}, data{"base_url": avinode.ProductionURL}},
+		{data{"base_url": avinode.ProductionURL, "client_secret": testSecret}, data{"environment": "production"}},
+	} {
+		run(t, func(r *rig) {
+			r.configure("a", data{"secret_ttl": "1 month", "base_url": "", "verify_connection": false})
+			time.Sleep(oneDay)
+			body, writes := r.read("config/a").data, r.store.Writes.Load()
+			r.equal("warnings", r.write("config/a", body).warnings, "")
+			r.equal("writes for no change", r.store.Writes.Load(), writes)
+			body["verify_connection"] = false
+			maps.Copy(body, tc.change)
+			r.write("config/a", body)
+			r.has(r.read("config/a"), tc.want)
+		})
+	}
+	run(t, func(r *rig) {
+		r.configure("a", data{"secret_ttl": "30d"})
+		r.contains(r.write("config/a", data{"rotate_by": "2000-02-02"}).warnings, "rotate_by was ignored")
+		r.addSecret("post")
+		r.has(r.write("rotate/a", data{"client_secret": otherSecret, "secret_ttl": 30 * daySeconds}), data{"secret_expires_at": "2000-01-31T00:00:00Z"})
+
+		r.write("webhooks/w", data{"url": hookURL, "connections": "a"})
+		body := r.read("webhooks/w").data
+		body["format"] = "text"
+		r.write("webhooks/w", body)
+		r.has(r.read("webhooks/w"), body)
+	})
+}
+
+func TestClearingAStoredSecretWarns(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"api_token": testAPIToken})
+		r.contains(r.write("config/a", data{"api_token": "\n"}).warnings, "api_token was empty")
+		r.equal("warnings with nothing to clear", r.write("config/a", data{"api_token": ""}).warnings, "")
+		r.write("webhooks/w", data{"url": hookURL, "signing_secret": "whsec_c2lnbmluZy1rZXktZm9yLXRlc3Rz"})
+		r.contains(r.write("webhooks/w", data{"signing_secret": ""}).warnings, "signing_secret was empty")
+	})
+}

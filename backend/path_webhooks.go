@@ -101,12 +101,17 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 }
 
 func (b *backend) writeWebhook(ctx context.Context, req *request) (*logical.Response, error) {
+	old, _ := b.notifier.Webhooks.Get(ctx, req.name) // The write meets the same error.
 	err := b.notifier.WriteWebhook(ctx, req.name, req.form, req.Operation != logical.PatchOperation)
 	if err != nil {
 		return nil, err
 	}
 	b.tickWorker.Wake()
-	return warn(b.webhookDoubts(ctx, req.name), nil)
+	warnings := b.webhookDoubts(ctx, req.name)
+	if old != nil && old.Config.SigningSecret != "" && req.form.Has("signing_secret") && req.form.Values["signing_secret"] == "" {
+		warnings = append(warnings, "signing_secret was empty, so the stored one is gone and messages are not signed.")
+	}
+	return warn(warnings, nil)
 }
 
 func (b *backend) webhookDoubts(ctx context.Context, name string) []string {

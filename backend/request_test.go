@@ -105,3 +105,16 @@ func TestTheExistenceCheckLeavesInputAlone(t *testing.T) {
 		}
 	})
 }
+
+func TestABadOrMissingNameIsExplained(t *testing.T) {
+	run(t, func(r *rig) {
+		for _, path := range []string{"config/prod-", "config/team/prod", "config/.a", "config/a b", "creds/é", "rotate/a/", "webhooks/-w/test"} {
+			r.refused(400, update, path, connectionData(nil), "letters, digits")
+		}
+		r.refused(400, logical.ReadOperation, "creds/team/prod", nil, "letters, digits")
+		for _, area := range []string{"config", "webhooks", "creds"} {
+			r.refused(400, update, area, connectionData(nil), "avinode/"+area+"/<name>")
+		}
+		r.refused(500, update, "other/a", nil, logical.ErrUnsupportedPath.Error())
+	})
+}

@@ -73,6 +73,17 @@ func TestUntidyInputCrossesVault(t *testing.T) {
 		_, err := e.tryWrite("config/a", body)
 		e.contains(err, "Code: 400", want)
 	}
+	for path, want := range map[string]string{"config": "config/<name>", "config/prod-": "letters, digits", "config/team/prod": "letters, digits"} {
+		_, err := e.tryWrite(path, e.connection(nil))
+		e.contains(err, "Code: 400", want)
+	}
+	if _, err := e.tryWrite("config/a..b", e.connection(nil)); err != nil { // OpenBao's storage allows it.
+		e.contains(err, "Code: 400", "letters, digits")
+	}
+	read := e.read("config/a").Data
+	read["token_ttl"] = "2h"
+	e.write("config/a", read)
+	e.equal("min_ttl after a read is written back", e.read("config/a").Data["min_ttl"], 1200)
 }
 
 func TestVaultSeesTheVersionHelpAndSchemas(t *testing.T) {

@@ -25,6 +25,12 @@ func (v *version) doubts(old *Config, f *input.Form) (warnings []string) {
 			warn("This client_secret was rotated out at %s, and keeps its age and expiry. If Terraform or a reconciler wrote it, give that the current secret.", mount.Timestamp(r.RetiredAt))
 		}
 	}
+	if old != nil && old.APIToken != "" && cfg.APIToken == "" {
+		warn("api_token was empty, so the stored one is gone and creds/ returns none. If that came from an empty file, write it again.")
+	}
+	if given := f.Values["rotate_by"]; given != "" && (old == nil || given != mount.Timestamp(old.Secret().RotateBy())) {
+		warn("rotate_by was ignored: it follows from secret_expires_at and rotate_after.")
+	}
 	if hint := minutesHint(f); hint != "" {
 		warn("token_ttl is %s%s.", duration(cfg.TokenTTL), hint)
 	}
