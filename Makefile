@@ -36,6 +36,7 @@ test: unit e2e
 
 unit:
 	go test -race ./...
+	go test -C examples/go-client -race ./...
 
 e2e:
 	$(MAKE) -C e2e test

@@ -99,6 +99,9 @@ func TestTheGoClientRecoversFromARevokedToken(t *testing.T) {
 		e.equal("requests", e.sim.Requests(), requests)
 		e.sim.RevokeTokens()
 	}
+	leases, err := e.vault.Logical().List("sys/leases/lookup/avinode")
+	e.check(err)
+	e.equal("leases", leases, nil)
 }
 
 func TestPrometheusScrapesAndAlerts(t *testing.T) {
