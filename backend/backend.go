@@ -98,6 +98,15 @@ func (b *backend) facts(name string) (reminder.Facts, bool) {
 	return reminder.Facts{}, false
 }
 
+// allConnections loads the ledgers first, which saves a read of storage for each
+// connection that has none. A ledger's error comes again with its connection.
+func (b *backend) allConnections(ctx context.Context) ([]*connection.Connection, error) {
+	if !b.connections.Complete() {
+		_, _ = b.notifier.Ledgers.All(ctx)
+	}
+	return b.connections.All(ctx)
+}
+
 // tick sends the reminders that are due, then repeats the saves that failed. The
 // first one reads every connection; later ones work from memory.
 func (b *backend) tick(ctx context.Context) {
@@ -109,7 +118,7 @@ func (b *backend) tick(ctx context.Context) {
 	if _, err := b.notifier.Webhooks.All(ctx); err != nil && ctx.Err() == nil {
 		b.mount.Log(hclog.Error, "some webhooks get no reminders", "error", err)
 	}
-	conns, err := b.connections.All(ctx)
+	conns, err := b.allConnections(ctx)
 	if err != nil && ctx.Err() == nil {
 		b.mount.Log(hclog.Error, "some connections get no reminders", "error", err)
 	}

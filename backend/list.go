@@ -32,6 +32,9 @@ func page[T any](ctx context.Context, m *store.Mirror[T], f *input.Form) (entrie
 	if f.Err != nil {
 		return nil, false, f.Err
 	}
+	if limit == 0 {
+		_, _ = m.All(ctx) // It loads many at once; each error comes again below.
+	}
 	names, err := m.Names(ctx)
 	for _, name := range slices.DeleteFunc(names, func(name string) bool { return name <= f.Values["after"] }) {
 		if limit > 0 && len(entries) == limit {

@@ -68,7 +68,7 @@ func (b *backend) collect(ctx context.Context, s *scrape) {
 		pending      = s.family("webhook_pending", "Reminders that are due and not yet delivered.", "webhook")
 		stopped      = s.family("webhook_stopped", "1 if a 410 has stopped the webhook.", "webhook")
 	)
-	conns, connErr := b.connections.All(ctx)
+	conns, connErr := b.allConnections(ctx)
 	hooks, hookErr := b.notifier.Webhooks.All(ctx)
 	readable(oneIf(connErr == nil && hookErr == nil))
 	for _, conn := range conns {

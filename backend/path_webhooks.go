@@ -79,7 +79,7 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 	if err != nil {
 		return nil, err
 	}
-	_, err = b.connections.All(ctx)
+	_, err = b.allConnections(ctx)
 	state := h.State()
 	resp := &logical.Response{Warnings: b.webhookDoubts(ctx, req.name), Data: map[string]any{
 		"format":             h.Config.Format,

@@ -75,3 +75,11 @@ func BenchmarkCachedRead(b *testing.B) {
 		})
 	}
 }
+
+func TestAColdScrapeReadsNoLedgerThatIsNotThere(t *testing.T) {
+	run(t, func(r *rig) {
+		r.populate(100)
+		r.contains(r.read("metrics").message, `connection="99"`)
+		r.equal("storage operations: three lists, and each config and token", r.store.Ops.Load(), 203)
+	})
+}

@@ -51,13 +51,19 @@ type Ledgers struct {
 
 func newLedgers(mnt *mount.Mount, isGone func(string) bool) *Ledgers {
 	table := store.Table[map[string]reminder.Sent]{Mount: mnt, Prefix: LedgerPrefix}
-	load := func(ctx context.Context, name string) (*ledger, error) {
-		sent, err := table.GetOrEmpty(ctx, name)
-		l := &ledger{name: name, byAudience: map[string]reminder.Sent{}}
-		maps.Copy(l.byAudience, sent)
-		return l, err
+	s := &Ledgers{mount: mnt, table: table, isGone: isGone}
+	s.Mirror = store.NewMirror(table.Names, s.load, func(*ledger) {})
+	return s
+}
+
+func (s *Ledgers) load(ctx context.Context, name string) (*ledger, error) {
+	l := &ledger{name: name, byAudience: map[string]reminder.Sent{}}
+	if s.Complete() { // Then none is stored.
+		return l, nil
 	}
-	return &Ledgers{store.NewMirror(table.Names, load, func(*ledger) {}), mnt, table, isGone}
+	sent, err := s.table.GetOrEmpty(ctx, name)
+	maps.Copy(l.byAudience, sent)
+	return l, err
 }
 
 // Open loads a connection's ledger. Nothing is sent about it before that.

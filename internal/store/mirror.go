@@ -9,6 +9,10 @@ import (
 	"sync/atomic"
 )
 
+// loaders is how many items All loads at once. Each read of storage is a call
+// to Vault, and calls that overlap share their system calls.
+const loaders = 64
+
 // Mirror keeps what is stored in memory, and loads each item when it is first
 // wanted. Whoever changes a name in storage changes it here too, under that
 // name's lock. Finding a loaded item does not take the lock.
@@ -101,10 +105,18 @@ func (m *Mirror[T]) All(ctx context.Context) ([]*T, error) {
 	}
 	epoch := m.epoch.Load()
 	names, err := m.Names(ctx)
-	for _, name := range names {
-		_, getErr := m.Get(ctx, name)
-		err = cmp.Or(UnlessMissing(getErr), err)
+	errs := make([]error, loaders)
+	var wg sync.WaitGroup
+	for i := range min(loaders, len(names)) {
+		wg.Go(func() {
+			for j := i; j < len(names); j += loaders {
+				_, err := m.Get(ctx, names[j])
+				errs[i] = cmp.Or(UnlessMissing(err), errs[i])
+			}
+		})
 	}
+	wg.Wait()
+	err = cmp.Or(err, cmp.Or(errs...))
 	if err == nil {
 		m.completeAt.Store(epoch + 1)
 	}
