@@ -5,5 +5,6 @@ test:
 	go test -count=1 -parallel=12 -timeout=40m -v .
 
 bench:
-	go run ./cmd/bench
+	./build.sh ../bin/bench ./cmd/bench
+	../bin/bench
 	go test -C .. -run='^$$' -bench=CachedRead -count=3 ./backend

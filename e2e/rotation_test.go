@@ -132,10 +132,7 @@ func TestRemindersReachEveryChannelAcrossASeal(t *testing.T) {
 
 func (e *env) metrics() string {
 	e.Helper()
-	resp, err := e.vault.Logical().ReadRaw(e.mount + "/metrics")
-	e.check(err)
-	defer resp.Body.Close()
-	text, err := io.ReadAll(resp.Body)
+	text, err := e.vault.Metrics(e.Context(), e.mount)
 	e.check(err)
 	return string(text)
 }

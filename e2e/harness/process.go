@@ -90,3 +90,12 @@ func Await(ctx context.Context, limit time.Duration, try func() error) error {
 		}
 	}
 }
+
+// ResidentKiB is the memory that the process holds.
+func (p *Process) ResidentKiB() (int, error) {
+	out, err := exec.Command("ps", "-o", "rss=", "-p", strconv.Itoa(p.cmd.Process.Pid)).Output()
+	if err != nil {
+		return 0, err
+	}
+	return strconv.Atoi(strings.TrimSpace(string(out)))
+}

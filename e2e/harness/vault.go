@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net"
 	"net/http"
@@ -162,6 +163,16 @@ func (v *Vault) Register(ctx context.Context, name, file string) error {
 // Mount mounts a registered plugin.
 func (v *Vault) Mount(ctx context.Context, path, plugin string) error {
 	return v.Sys().MountWithContext(ctx, path, &api.MountInput{Type: plugin})
+}
+
+// Metrics scrapes a mount of the plugin.
+func (v *Vault) Metrics(ctx context.Context, mount string) ([]byte, error) {
+	resp, err := v.Logical().ReadRawWithContext(ctx, mount+"/metrics")
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	return io.ReadAll(resp.Body)
 }
 
 // Command prepares a program that talks to v as root, and to no other Vault.

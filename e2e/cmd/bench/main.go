@@ -1,5 +1,6 @@
 // Command bench measures reads through Vault's HTTP API against a plugin that
-// does nothing, and against oauthapp if PEER_BIN names its binary.
+// does nothing, and against oauthapp if PEER_BIN names its binary. It also measures
+// a flood of leases, and a cold start with many connections.
 package main
 
 import (
@@ -13,6 +14,7 @@ import (
 	"os/signal"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
@@ -22,15 +24,18 @@ import (
 var (
 	rounds = flag.Int("rounds", 10, "rounds for each target")
 	length = flag.Duration("round", 2*time.Second, "length of a round")
+	only   = flag.String("only", "", "run only the scenarios whose title holds this")
 	peer   = os.Getenv("PEER_BIN")
 	client = avinodetest.Client{ID: "bench", Secret: "bench-secret", Method: "client_secret_post"}
 )
 
 // scenario is a set of paths to read in one Vault. The first is the baseline.
+// One with no paths does other work.
 type scenario struct {
 	title string
 	raft  bool
 	paths []string
+	other func(context.Context, *harness.Vault, *avinodetest.Simulator) error
 }
 
 func main() {
@@ -56,9 +61,11 @@ func run() error {
 		return err
 	}
 	scenarios := []scenario{
-		{"Unleased, in memory", false, []string{"noop/unleased", "avinode/creds/unleased"}},
-		{"Leased, in memory", false, []string{"noop/leased", "avinode/creds/leased"}},
-		{"On one Raft node", true, []string{"noop/leased", "avinode/creds/leased", "avinode/creds/unleased"}},
+		{"Unleased, in memory", false, []string{"noop/unleased", "avinode/creds/unleased"}, nil},
+		{"Leased, in memory", false, []string{"noop/leased", "avinode/creds/leased"}, nil},
+		{"On one Raft node", true, []string{"noop/leased", "avinode/creds/leased", "avinode/creds/unleased"}, nil},
+		{"Lease flood", false, nil, flood},
+		{"First scrape", true, nil, firstScrape},
 	}
 	if peer != "" {
 		scenarios[0].paths = append(scenarios[0].paths, "peer/self/bench")
@@ -66,6 +73,9 @@ func run() error {
 	fmt.Printf("%s, %s, %d cores; %d connections; medians of %d alternating rounds of %s\n",
 		filepath.Base(binary), runtime.Version(), runtime.NumCPU(), connections, *rounds, *length)
 	for _, s := range scenarios {
+		if !strings.Contains(s.title, *only) {
+			continue
+		}
 		if err := s.run(ctx, harness.Options{Binary: binary, PluginDir: dir, Raft: s.raft, LogLevel: "info"}); err != nil {
 			return err
 		}
@@ -77,7 +87,7 @@ func buildPlugins(ctx context.Context, dir string) error {
 	if err := harness.BuildPlugin(ctx, filepath.Join(dir, "avinode"), "v0.0.0-bench"); err != nil {
 		return err
 	}
-	err := harness.Build(ctx, "the baseline", "env", "CGO_ENABLED=0", "go", "build", "-trimpath", "-o", filepath.Join(dir, "noop"), "e2e/cmd/noop-plugin/main.go")
+	err := harness.Build(ctx, "the baseline", "env", "CGO_ENABLED=0", "go", "build", "-trimpath", "-gcflags=all=-dwarf=false", "-o", filepath.Join(dir, "noop"), "e2e/cmd/noop-plugin/main.go")
 	if err != nil || peer == "" {
 		return err
 	}
@@ -96,7 +106,7 @@ func (s scenario) run(ctx context.Context, opts harness.Options) (err error) {
 	if err != nil {
 		return err
 	}
-	defer v.Kill()
+	defer func() { v.Kill() }()
 	sim := avinodetest.New(client).Start()
 	defer sim.Close()
 	// oauthapp takes no CA and does not send the Accept header that the
@@ -109,6 +119,9 @@ func (s scenario) run(ctx context.Context, opts harness.Options) (err error) {
 	if err := setUp(ctx, v, sim, lenient.URL); err != nil {
 		return err
 	}
+	if s.other != nil {
+		return s.other(ctx, v, sim)
+	}
 	results, err := compare(ctx, v, s.paths)
 	if err == nil {
 		report(s, results)
@@ -116,17 +129,18 @@ func (s scenario) run(ctx context.Context, opts harness.Options) (err error) {
 	return err
 }
 
+func connection(sim *avinodetest.Simulator, lease bool) map[string]any {
+	return map[string]any{"client_id": client.ID, "client_secret": client.Secret, "auth_method": client.Method, "base_url": sim.URL, "ca_cert": sim.CACert, "lease": lease}
+}
+
 func setUp(ctx context.Context, v *harness.Vault, sim *avinodetest.Simulator, peerURL string) error {
 	type write struct {
 		path string
 		data map[string]any
 	}
-	connection := func(lease bool) map[string]any {
-		return map[string]any{"client_id": client.ID, "client_secret": client.Secret, "auth_method": client.Method, "base_url": sim.URL, "ca_cert": sim.CACert, "lease": lease}
-	}
 	plugins := map[string][]write{
 		"noop":    nil,
-		"avinode": {{"config/leased", connection(true)}, {"config/unleased", connection(false)}},
+		"avinode": {{"config/leased", connection(sim, true)}, {"config/unleased", connection(sim, false)}},
 	}
 	if peer != "" {
 		plugins["peer"] = []write{

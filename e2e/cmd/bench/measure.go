@@ -11,6 +11,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hashicorp/vault/api"
+
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 )
 
@@ -26,12 +28,12 @@ func compare(ctx context.Context, v *harness.Vault, paths []string) (map[string]
 	results, order := map[string][]round{}, slices.Clone(paths)
 	for i := range *rounds + 1 {
 		for _, path := range order {
-			req, err := http.NewRequestWithContext(ctx, http.MethodGet, v.Address()+"/v1/"+path, nil)
+			// New Vault tokens, and enough that none reaches the limit on leases.
+			reqs, err := requests(ctx, v, path, 4*connections)
 			if err != nil {
 				return nil, err
 			}
-			req.Header.Set("X-Vault-Token", v.Token())
-			r, err := measure(transport, req)
+			r, err := measure(transport, reqs, connections, *length)
 			if err != nil {
 				return nil, err
 			}
@@ -44,18 +46,35 @@ func compare(ctx context.Context, v *harness.Vault, paths []string) (map[string]
 	return results, nil
 }
 
-func measure(transport http.RoundTripper, req *http.Request) (round, error) {
+// requests returns n reads of path, each with a Vault token of its own.
+func requests(ctx context.Context, v *harness.Vault, path string, n int) (reqs []*http.Request, _ error) {
+	for range n {
+		login, err := v.Auth().Token().CreateWithContext(ctx, &api.TokenCreateRequest{})
+		if err != nil {
+			return nil, err
+		}
+		req, err := http.NewRequestWithContext(ctx, http.MethodGet, v.Address()+"/v1/"+path, nil)
+		if err != nil {
+			return nil, err
+		}
+		req.Header.Set("X-Vault-Token", login.Auth.ClientToken)
+		reqs = append(reqs, req)
+	}
+	return reqs, nil
+}
+
+func measure(transport http.RoundTripper, reqs []*http.Request, readers int, length time.Duration) (round, error) {
 	var (
 		millis [connections][]float64
 		errs   [connections]error
 		wg     sync.WaitGroup
 	)
 	start := time.Now()
-	for i := range connections {
+	for i := range readers {
 		wg.Go(func() {
-			for errs[i] == nil && time.Since(start) < *length {
+			for n := i; errs[i] == nil && time.Since(start) < length; n += readers {
 				sent := time.Now()
-				errs[i] = read(transport, req)
+				errs[i] = read(transport, reqs[n%len(reqs)])
 				millis[i] = append(millis[i], time.Since(sent).Seconds()*1000)
 			}
 		})

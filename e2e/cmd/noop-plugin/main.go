@@ -1,6 +1,6 @@
 // Command noop-plugin is the benchmark's baseline: a plugin that answers from a
-// constant. It is built with the plugin's own module, so that both have the
-// same SDK and gRPC.
+// constant, with the fields that ours returns. It is built with the plugin's own
+// module, so that both have the same SDK and gRPC.
 package main
 
 import (
@@ -32,18 +32,24 @@ func factory(ctx context.Context, conf *logical.BackendConfig) (logical.Backend,
 		},
 	}
 	read := func(_ context.Context, req *logical.Request, _ *framework.FieldData) (*logical.Response, error) {
-		data := map[string]any{"access_token": token}
+		data := map[string]any{
+			"access_token": token, "token_type": "Bearer", "expires_in": 1799, "expires_at": "2027-03-25T00:00:00Z",
+			"token_id": "0123456789abcdef", "base_url": "https://127.0.0.1:40000/api",
+		}
 		if req.Path == "leased" {
 			return secret.Response(data, nil), nil
 		}
+		data["ttl"], data["rotation_period"] = 1649, 1800
 		return &logical.Response{Data: data}, nil
 	}
 	b := &framework.Backend{
 		BackendType: logical.TypeLogical,
 		Secrets:     []*framework.Secret{secret},
 		Paths: []*framework.Path{{
-			Pattern:    "(?:leased|unleased)",
-			Operations: map[logical.Operation]framework.OperationHandler{logical.ReadOperation: &framework.PathOperation{Callback: read}},
+			Pattern: "(?:leased|unleased)",
+			// With Operations, the framework would call Vault for the replication
+			// state on every request, which our plugin avoids too.
+			Callbacks: map[logical.Operation]framework.OperationFunc{logical.ReadOperation: read}, //nolint:staticcheck // As above.
 		}},
 	}
 	return b, b.Setup(ctx, conf)
