@@ -99,22 +99,27 @@ func TestNoSecretComesOut(t *testing.T) {
 	for _, method := range []string{"client_secret_basic", "client_secret_post", "client_secret_jwt"} {
 		c := avinodetest.Client{ID: client.ID, Secret: "% +/=&:" + secretMarker, Method: method, APIToken: apiMarker}
 		settings := e.connection(data{"client_secret": c.Secret, "auth_method": method, "api_token": apiMarker, "secret_ttl": "1d"})
-		e.sim.SetClients(c, avinodetest.Client{ID: c.ID, Secret: rotatedMarker, Method: method})
+		// A client ID for each connection, so that no 429 keeps another from being tried.
+		create := func(name, clientID string) {
+			c.ID, settings["client_id"] = clientID, clientID
+			e.sim.SetClients(c, avinodetest.Client{ID: c.ID, Secret: rotatedMarker, Method: method})
+			e.write("config/"+name, settings)
+		}
 		for i, fault := range echoes() {
 			name := fmt.Sprint(method, i)
-			e.write("config/"+name, settings)
+			create(name, name)
 			accessToken = e.token(name)
 			e.sim.SetFault(fault)
 			r.fault.Store(&fault)
 			everyPath(name)
 			do("PUT", "config/new", settings)
-			do("PUT", "config/cold", e.connection(data{"client_id": name, "client_secret": c.Secret, "auth_method": method, "api_token": apiMarker, "verify_connection": false}))
+			do("PUT", "config/cold", e.connection(data{"client_id": "cold-" + name, "client_secret": c.Secret, "auth_method": method, "api_token": apiMarker, "verify_connection": false}))
 			do("GET", "creds/cold", nil)
 			e.sim.SetFault(nil)
 			r.fault.Store(nil)
 			do("DELETE", "config/"+name, nil)
 		}
-		e.write("config/a", settings)
+		create("a", method)
 		everyPath("a")
 		e.write("rotate/a", data{"client_secret": rotatedMarker})
 	}
