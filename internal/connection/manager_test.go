@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -54,14 +53,13 @@ func (r *rig) note(call string) {
 	r.calls = append(r.calls, call)
 }
 
-// set writes connection a, and returns the warnings.
-func (r *rig) set(pairs ...string) string {
+// set writes connection a.
+func (r *rig) set(pairs ...string) {
 	r.Helper()
-	warnings, err := r.Write(r.Context(), "a", mounttest.Form(pairs...), true)
+	_, err := r.Write(r.Context(), "a", mounttest.Form(pairs...), true)
 	if err != nil {
 		r.Fatal(err)
 	}
-	return strings.Join(warnings, "\n")
 }
 
 func (r *rig) token() Grant {

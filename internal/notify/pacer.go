@@ -50,7 +50,8 @@ func newPacer(h Hold) *pacer {
 	return &pacer{Deliveries: Deliveries{Hold: h}, retries: map[string]retry{}}
 }
 
-func (p *pacer) state() Deliveries {
+// State says how sending has gone.
+func (p *pacer) State() Deliveries {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.Deliveries

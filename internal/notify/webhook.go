@@ -48,9 +48,6 @@ func (w *Webhook) Doubts(connections []string) []string {
 	return warnings
 }
 
-// State says how sending has gone.
-func (w *Webhook) State() Deliveries { return w.pacer.state() }
-
 // Backlog counts the reminders that w has yet to get, of the connections in memory.
 func (w *Webhook) Backlog() (n int64) {
 	for _, l := range w.notifier.Ledgers.Loaded() {

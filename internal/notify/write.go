@@ -33,12 +33,12 @@ func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form,
 			return err
 		}
 		cfg, err := old.applyForm(f)
-		if err != nil || reflect.DeepEqual(cfg, old) && p.state().StoppedAt.IsZero() {
+		if err != nil || reflect.DeepEqual(cfg, old) && p.State().StoppedAt.IsZero() {
 			return err
 		}
 		e := entry{Config: cfg}
 		if cfg.URL == old.URL {
-			e.LimitedUntil = p.state().LimitedUntil
+			e.LimitedUntil = p.State().LimitedUntil
 		}
 		if err := n.entries.Put(context.WithoutCancel(ctx), name, e); err != nil {
 			return err
