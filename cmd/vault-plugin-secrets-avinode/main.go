@@ -7,6 +7,8 @@ import (
 	"io"
 	"log"
 	"os"
+	"runtime/debug"
+	"strings"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/vault/sdk/plugin"
@@ -14,10 +16,21 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/backend"
 )
 
+// version is the one that was set at link time, or else the module's, which go
+// install records.
+func version(linked string, build *debug.BuildInfo) string {
+	if linked == "v0.0.0-dev" && build != nil && strings.HasPrefix(build.Main.Version, "v") {
+		return build.Main.Version
+	}
+	return linked
+}
+
 func main() {
-	version := flag.Bool("version", false, "print the version and exit")
+	build, _ := debug.ReadBuildInfo()
+	backend.Version = version(backend.Version, build)
+	printVersion := flag.Bool("version", false, "print the version and exit")
 	flag.Parse()
-	if *version {
+	if *printVersion {
 		fmt.Println("vault-plugin-secrets-avinode", backend.Version)
 		return
 	}

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"testing"
 	"time"
@@ -18,6 +19,7 @@ import (
 	"github.com/hashicorp/vault/sdk/plugin"
 	"google.golang.org/grpc/metadata"
 
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/backend"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mounttest"
 )
@@ -97,4 +99,12 @@ func TestATokenAndEachKindOfErrorCrossGRPC(t *testing.T) {
 	expect(429, "retry in", update, "refresh/b", nil)
 	disk.Failing.Store(new(""))
 	expect(500, "disk full", update, "config/a", map[string]any{"lease": false})
+}
+
+func TestGoInstallReportsTheModulesVersion(t *testing.T) {
+	for _, tc := range [][3]string{{backend.Version, "v1.2.3", "v1.2.3"}, {backend.Version, "(devel)", backend.Version}, {"v2.0.0", "v1.2.3", "v2.0.0"}} {
+		if got := version(tc[0], &debug.BuildInfo{Main: debug.Module{Version: tc[1]}}); got != tc[2] {
+			t.Errorf("%v: got %s", tc, got)
+		}
+	}
 }
