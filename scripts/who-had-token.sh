@@ -2,6 +2,8 @@
 # Usage: who-had-token.sh TOKEN_ID [AUDIT_LOG...]
 #
 # Lists who was given a token, and when, from Vault's JSON audit log. Needs jq.
+# A log can be compressed with gzip, bzip2, xz or zstd. Exits with 1 if nobody
+# was given the token, and with 2 if some of the input could not be read.
 #
 # Vault hashes token_id in unwrapped responses, and on a mount that does not
 # list it in audit_non_hmac_response_keys. To find those too, set AUDIT_DEVICE
@@ -20,12 +22,52 @@ else
   echo "AUDIT_DEVICE is not set, so entries with a hashed token_id are left out." >&2
 fi
 
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+unread() { echo "$*" | tee -a "$work/unread" >&2; }
+
+# text prints a log as text, going by its first bytes and not by its name.
+text() {
+  if [ ! -f "$1" ]; then # A pipe can be read only once.
+    cat -- "$1" >"$work/pipe" || return
+    set -- "$work/pipe"
+  fi
+  case $(od -An -tx1 -N4 <"$1" | tr -d ' ') in
+    1f8b*) gzip -dc ;;
+    425a68*) bzip2 -dc ;;
+    fd377a58) xz -dc ;;
+    28b52ffd) zstd -dc ;;
+    *) cat ;;
+  esac <"$1"
+}
+
 # A line can start with the device's prefix, and a log can end in half a line.
-rows=$(jq -Rr --arg id "$id" --arg hash "$hash" '
-  select(contains($id) or contains($hash)) | .[index("{"):] | fromjson?
-  | select(.type == "response" and .response.data.access_token != null)
-  | select(.response.data.token_id | . == $id or . == $hash)
-  | [.time, .auth.display_name, .auth.entity_id, .auth.accessor, .request.remote_address, .request.path]
-  | map(. // "-") | @tsv' "$@")
-[ -n "$rows" ] || die "No entry shows token $id being handed out."
-printf 'TIME\tNAME\tENTITY\tACCESSOR\tADDRESS\tPATH\n%s\n' "$rows"
+# Besides rows, this prints a line that starts with ! for what it cannot read.
+search() {
+  jq -nRr --arg id "$id" --arg hash "$hash" '
+    def entry: .[index("{"):] | fromjson? | objects | select(.type == "request" or .type == "response");
+    foreach (inputs, null) as $line ("empty";
+      if . == "audit" or ($line // "") == "" then . elif [$line | entry] == [] then "other" else "audit" end;
+      if $line == null then select(. == "other") | "!it is not a JSON audit log"
+      else $line | select(contains($id) or contains($hash)) | [entry]
+        | if . == [] then "!a line that names the token is not a whole entry" else .[0]
+          | select(.type == "response" and .response.data.access_token != null)
+          | select(.response.data.token_id | . == $id or . == $hash)
+          | [.time, .auth.display_name, .auth.entity_id, .auth.accessor, .request.remote_address, .request.path]
+          | map(. // "-") | @tsv
+          end
+      end)'
+}
+
+[ $# -gt 0 ] || set -- -
+for log; do
+  { text "$log" || unread "Could not read all of $log."; } | { search || unread "Could not search $log."; } >"$work/found"
+  grep -v '^!' "$work/found" >>"$work/rows" || true
+  grep '^!' "$work/found" | sort -u | while read -r why; do unread "Could not read $log: ${why#!}."; done
+done
+[ ! -s "$work/rows" ] || printf 'TIME\tNAME\tENTITY\tACCESSOR\tADDRESS\tPATH\n' | cat - "$work/rows"
+if [ -e "$work/unread" ]; then
+  echo "So this does not show everyone who may have had token $id." >&2
+  exit 2
+fi
+[ -s "$work/rows" ] || die "No entry shows token $id being handed out."
