@@ -1,7 +1,14 @@
 package e2e
 
 import (
+	"bytes"
+	"compress/gzip"
+	"crypto/rand"
+	"fmt"
 	"net/http"
+	"os"
+	"os/exec"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -17,7 +24,8 @@ func TestEachPolicyAllowsOnlyItsOwnWork(t *testing.T) {
 	const all = look + change + "GET creds/prod, PUT creds/prod, PUT refresh/prod, GET creds/other, GET creds/Prod, PUT refresh/other, PUT rotate/prod, GET metrics"
 	for role, allowed := range map[string]string{
 		"application": "GET creds/prod, PUT creds/prod, PUT refresh/prod",
-		"operator":    look + change,
+		"operator":    look + change + "PUT rotate/prod",
+		"responder":   status + "PUT refresh/prod, PUT refresh/other, PUT check/prod, PUT rotate/prod",
 		"rotator":     status + "PUT rotate/prod",
 		"auditor":     look,
 		"prometheus":  "GET metrics",
@@ -38,7 +46,7 @@ func TestEachPolicyAllowsOnlyItsOwnWork(t *testing.T) {
 			e.equal(role+" may "+call, resp.StatusCode != 403, slices.Contains(strings.Split(allowed, ", "), call))
 		}
 		_, err := c.Logical().Write("avinode/refresh/prod", nil)
-		e.equal(role+" forcing a refresh", statusOf(err), 403)
+		e.equal(role+" forcing a refresh", statusOf(err) != 403, role == "responder")
 	}
 }
 
@@ -86,4 +94,85 @@ func TestTheAuditLogSaysWhoWasGivenAToken(t *testing.T) {
 		}
 		e.equal("with AUDIT_DEVICE="+device, strings.Join(got, ", "), want)
 	}
+}
+
+func TestAnAuditSearchReadsWhatItIsGivenOrSaysThatItCannot(t *testing.T) {
+	tool(t, "jq")
+	e, dir := &env{T: t}, t.TempDir()
+	const id = "0123456789abcdef"
+	const entry = `prefix {"type":"response","auth":{"display_name":"app"},"response":{"data":{"access_token":"x","token_id":"` + id + `"}}}` + "\n"
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	fmt.Fprint(w, entry, strings.Repeat(`{"type":"request"}`+"\n", 100))
+	e.check(w.Close())
+	for name, tc := range map[string]struct {
+		content string
+		exit    int
+		found   bool
+	}{
+		"plain":       {entry + `{"type":"requ`, 0, true},
+		"gzip":        {packed.String(), 0, true},
+		"cut gzip":    {packed.String()[:packed.Len()-4], 2, true},
+		"cut entry":   {entry + entry[:len(entry)-3], 2, true},
+		"empty":       {"", 1, false},
+		"other token": {strings.ReplaceAll(entry, id, "fedcba9876543210"), 1, false},
+		"wrapped":     {fmt.Sprintf(`{"log":%q}`, entry), 2, false},
+		"zip":         {"PK\x03\x04\xff", 2, false},
+	} {
+		for _, args := range [][]string{{id, e.save(dir, "empty", ""), e.save(dir, "a log", tc.content)}, {id}} {
+			cmd := exec.Command("../scripts/who-had-token.sh", args...)
+			cmd.Stdin, cmd.Env = strings.NewReader(tc.content), append(os.Environ(), "AUDIT_DEVICE=")
+			out, _ := cmd.CombinedOutput()
+			e.equal(name+": exit and row in "+string(out), fmt.Sprint(cmd.ProcessState.ExitCode(), strings.Contains(string(out), "\tapp\t")), fmt.Sprint(tc.exit, tc.found))
+		}
+	}
+	missing := exec.Command("../scripts/who-had-token.sh", id, dir+"/missing")
+	e.contains(missing.Run(), "exit status 2")
+}
+
+// runbook runs commands as printed, under an example policy.
+func (e *env) runbook(role string, vars []string, commands ...string) {
+	dir, token := e.TempDir(), e.login(role, e.file("../examples/policies/"+role+".hcl")).Token()
+	next := client
+	next.Secret = rand.Text()
+	e.sim.AddClient(next)
+	e.save(dir, "new-secret.txt", next.Secret+"\n")
+	e.save(dir, "new-api-token.txt", apiToken+"\n")
+	for _, command := range commands {
+		cmd := e.vault.Command(e.Context(), "sh", "-c", `"$VAULT_BIN"`+strings.ReplaceAll(strings.TrimPrefix(command, "vault"), "YYYY-MM-DD", "2127-03-25"))
+		cmd.Dir, cmd.Env = dir, slices.Concat(cmd.Env, vars, []string{"VAULT_TOKEN=" + token})
+		e.output(cmd)
+	}
+}
+
+func TestEachRunbookWorksUnderThePolicyThatItNames(t *testing.T) {
+	e := newVault(t, nil)
+	reset := func() {
+		_, err := e.vault.Logical().Delete("avinode/config/prod")
+		e.check(err)
+		e.configure("prod", data{"secret_ttl": "5d"})
+	}
+	runbooks := strings.Split(e.file("../docs/security.md"), "\n## If a ")[1:]
+	e.equal("runbooks", len(runbooks), 2)
+	for _, text := range runbooks {
+		reset()
+		leaked, culprit := e.token("prod"), e.sys("auth/token/create", nil).Auth
+		text, _, _ = strings.Cut(text, "\n## ")
+		var commands []string
+		for _, m := range regexp.MustCompile("`(vault [^`]+)`").FindAllStringSubmatch(text, -1) {
+			commands = append(commands, m[1])
+		}
+		e.runbook(regexp.MustCompile("With the `(\\w+)` policy").FindStringSubmatch(text)[1], []string{"ACCESSOR=" + culprit.Accessor}, commands...)
+		e.equal("the leaked token is still served", e.token("prod") == leaked, false)
+	}
+	for _, role := range []string{"operator", "rotator"} {
+		reset()
+		e.runbook(role, nil, e.reminderCommand("prod"))
+		e.equal("warnings after "+role, e.read("config/prod").Warnings, "[]")
+	}
+}
+
+func (e *env) reminderCommand(name string) string {
+	_, command, _ := strings.Cut(e.read("config/" + name).Warnings[0], "then run: ")
+	return command
 }

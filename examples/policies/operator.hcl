@@ -1,10 +1,15 @@
-# Sets connections and webhooks up, and diagnoses them. Gets no token.
+# Sets connections and webhooks up, diagnoses them and rotates their secrets.
+# Gets no token.
 path "avinode/config/*" {
   capabilities = ["create", "read", "update", "patch", "delete", "list"]
 }
 
 path "avinode/webhooks/*" {
   capabilities = ["create", "read", "update", "patch", "delete", "list"]
+}
+
+path "avinode/rotate/*" {
+  capabilities = ["update"]
 }
 
 path "avinode/check/*" {
