@@ -1,0 +1,30 @@
+#!/bin/sh
+# Prints the licence and notice texts of Go and of each module that the plugin
+# links for GOOS and GOARCH. Fails on a module that has none.
+set -eu
+cd "$(dirname "$0")/.."
+export CGO_ENABLED=0 LC_ALL=C
+
+texts() { find "$1" -maxdepth 1 -type f ! -name '*.go' | grep -Ei '/(licen[cs]e|unlicense|copying|copyright|notice|patents)[^/]*$' || true; }
+
+section() { printf '\n================================================================================\n%s\n\n' "$1"; }
+
+echo "This program includes the software below. The source of each module, those under the Mozilla Public"
+echo "License included, is to be had with: go mod download MODULE@VERSION"
+section "The Go standard library, $(go env GOVERSION)"
+cat "$(go env GOROOT)/LICENSE" "$(go env GOROOT)/PATENTS"
+
+packages=$(go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}}|{{.Dir}}|{{$.Dir}}{{end}}{{end}}' ./cmd/...)
+echo "$packages" | cut -d'|' -f1,2 | sort -u | while IFS='|' read -r module top; do
+  [ -n "$(texts "$top")" ] || { echo "$module has no licence file" >&2 && exit 1; }
+  # A package, or a directory above it, can have terms of its own.
+  echo "$packages" | grep -F "$module|$top|" | cut -d'|' -f3 | while read -r dir; do
+    while [ "$dir" != "${top%/*}" ]; do
+      echo "$dir"
+      dir=${dir%/*}
+    done
+  done | sort -u | while read -r dir; do texts "$dir"; done | sort | while read -r text; do
+    section "$module: ${text#"$top"/}"
+    cat "$text"
+  done
+done
