@@ -3,46 +3,54 @@ VERSION ?= $(shell scripts/version.sh)
 DIST_DIR ?= dist
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 FUZZ_TIME ?= 30s
-MODULES := . e2e examples/go-client
+MODULES := . e2e examples/go-client tools/oci
 
 # Each tool is installed under its version, so that a new version is fetched.
 TOOLS := $(CURDIR)/.tools
 GOLANGCI := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 ACTIONLINT := github.com/rhysd/actionlint/cmd/actionlint@v1.7.12
 CYCLONEDX := github.com/CycloneDX/cyclonedx-gomod/cmd/cyclonedx-gomod@v1.10.0
+GOVULNCHECK := golang.org/x/vuln/cmd/govulncheck@v1.10.0
 
-.PHONY: build install dist demo dev test unit e2e lint fuzz bench clean
+# A dated copy of the advisories, which comes as a Go module. VULN_DB=https://vuln.go.dev is the live database.
+VULN_COPY := golang.org/x/vulndb@v0.0.0-20261105234957-e22db6528018
+VULN_DB ?= file://$(shell go mod download -json $(VULN_COPY) | jq -r .Dir)/data/osv
 
-build:
+.PHONY: build install dist demo dev test unit e2e lint vuln fuzz bench clean help
+
+build: ## Build the plugin into bin/
 	scripts/build.sh $(VERSION) bin/$(NAME)
 
 # The version is in the file's name because Vault pins a plugin by its SHA-256:
 # overwriting the file of a running mount would break its next start.
-install:
+install: ## Build it into PLUGIN_DIR, and print its path
 	@test -d "$(PLUGIN_DIR)" || { echo "Set PLUGIN_DIR to Vault's plugin_directory, which must exist." >&2; exit 2; }
 	@scripts/build.sh $(VERSION) bin/$(NAME)
 	@install -m 755 bin/$(NAME) "$(PLUGIN_DIR)/$(NAME)-$(VERSION)"
 	@echo "$(PLUGIN_DIR)/$(NAME)-$(VERSION)"
 
-dist: .tools/$(CYCLONEDX)
+dist: .tools/$(CYCLONEDX) ## Write archives, SBOMs and the OCI image to dist/
 	PATH="$(TOOLS)/$(CYCLONEDX):$$PATH" scripts/dist.sh $(VERSION) "$(DIST_DIR)" $(PLATFORMS)
 
+demo: ## Show the plugin at work in a throwaway Vault
+dev: ## The same, left running
 demo dev:
 	@echo "Building the demo, Vault and the plugin. The first time takes a few minutes."
 	@e2e/build.sh ../bin/demo ./cmd/demo
 	@exec bin/demo -version=$(VERSION) $(if $(filter dev,$@),-stay)
 
-test: unit e2e
+test: unit e2e ## Run unit and e2e
 
-unit:
+unit: ## Run the tests that need no Vault
 	go test -race ./...
 	go test -C examples/go-client -race ./...
+	go test -C tools/oci ./...
 
-e2e:
+e2e: ## Run the tests through a real Vault: the embedded one, or VAULT_BIN
 	$(MAKE) -C e2e test
 
-lint: .tools/$(GOLANGCI) .tools/$(ACTIONLINT)
-	@unformatted=$$(gofmt -l backend cmd e2e examples internal); test -z "$$unformatted" || { echo "Run gofmt on: $$unformatted"; exit 1; }
+lint: .tools/$(GOLANGCI) .tools/$(ACTIONLINT) ## Check format, code, scripts, workflows and alert rules
+	@unformatted=$$(gofmt -l backend cmd e2e examples internal tools); test -z "$$unformatted" || { echo "Run gofmt on: $$unformatted"; exit 1; }
 	for module in $(MODULES); do \
 	  (cd $$module && go mod tidy -diff && go build -o /dev/null ./... && go vet ./... && "$(TOOLS)/$(GOLANGCI)/golangci-lint" run) || exit 1; \
 	done
@@ -52,16 +60,22 @@ lint: .tools/$(GOLANGCI) .tools/$(ACTIONLINT)
 	promtool check rules examples/prometheus/alerts.yml
 	promtool test rules examples/prometheus/alerts_test.yml
 
-fuzz:
+vuln: .tools/$(GOVULNCHECK) ## Check the code that the plugin calls against advisories
+	PATH="$(TOOLS)/$(GOVULNCHECK):$$PATH" scripts/vuln.sh "$(VULN_DB)"
+
+fuzz: ## Run each fuzzer for FUZZ_TIME
 	go test -run='^$$' -fuzz=FuzzTokenResponse -fuzztime=$(FUZZ_TIME) ./internal/avinode
 	go test -run='^$$' -fuzz=FuzzRetryAfter -fuzztime=$(FUZZ_TIME) ./internal/transport
 	go test -run='^$$' -fuzz=FuzzDate -fuzztime=$(FUZZ_TIME) ./internal/input
 
-bench:
+bench: ## Measure reads, a flood of leases and a cold start
 	$(MAKE) -C e2e bench
 
-clean:
+clean: ## Remove what was built
 	rm -rf bin dist .tools
+
+help: ## List these targets
+	@awk -F':.*## ' '/^[a-z0-9]+:.*## / { printf "%-8s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 .tools/%:
 	GOBIN="$(CURDIR)/$@" go install $*
