@@ -7,8 +7,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"maps"
-	"net/http"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -16,8 +14,6 @@ import (
 	"slices"
 	"strings"
 	"syscall"
-
-	"github.com/hashicorp/vault/api"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
@@ -52,22 +48,23 @@ func run(ctx context.Context, version string, stay bool) error {
 	}
 	defer v.Stop()
 
-	var sim *avinodetest.Simulator
+	t := &tour{ctx: ctx, vault: v, dir: dir}
 	if settings == nil {
 		c := avinodetest.Client{ID: "demo", Secret: "demo-secret", Method: "client_secret_post", APIToken: "demo-api-token"}
-		sim = avinodetest.New(c).Start()
+		sim := avinodetest.New(c).Start()
 		defer sim.Close()
 		fmt.Println("The Avinode simulator is at", sim.URL)
-		settings = map[string]any{
+		t.install(map[string]any{
 			"client_id": c.ID, "client_secret": c.Secret, "auth_method": c.Method, "api_token": c.APIToken,
-			"base_url": sim.URL, "ca_cert": sim.CACert,
-		}
+			"base_url": sim.URL, "ca_cert": sim.CACert, "secret_ttl": "90d",
+		})
+		t.simulated(sim, c)
+	} else { // With real credentials it calls nobody itself, and shows no token.
+		t.install(settings)
+		t.show(t.readToken(), "token_id", "expires_at", "base_url")
 	}
-	if err := setUp(ctx, v, dir, settings); err != nil {
-		return err
-	}
-	if err := useToken(ctx, v, sim); err != nil || !stay {
-		return err
+	if t.err != nil || !stay {
+		return t.err
 	}
 	fmt.Printf("\nVault stays up until Ctrl-C. In another terminal:\n\nexport VAULT_ADDR=%s\nexport VAULT_TOKEN=%s\n%s read avinode/creds/demo\n",
 		v.Address(), v.Token(), binary)
@@ -107,73 +104,11 @@ func startVault(ctx context.Context, dir, version string) (v *harness.Vault, bin
 			return nil, "", err
 		}
 	}
-	if err := harness.BuildPlugin(ctx, filepath.Join(dir, harness.PluginName), version); err != nil {
+	if err := harness.BuildPlugin(ctx, filepath.Join(dir, "plugins", harness.PluginName), version); err != nil {
 		return nil, "", err
 	}
-	if v, err = harness.Start(ctx, harness.Options{Binary: binary, Dir: dir, PluginDir: dir, LogLevel: "info"}); err == nil {
+	if v, err = harness.Start(ctx, harness.Options{Binary: binary, Dir: dir, PluginDir: filepath.Join(dir, "plugins"), LogLevel: "info"}); err == nil {
 		fmt.Printf("Vault (%s) is at %s\n", filepath.Base(binary), v.Address())
 	}
 	return v, binary, err
-}
-
-func setUp(ctx context.Context, v *harness.Vault, dir string, settings map[string]any) error {
-	sum, err := harness.SHA256(filepath.Join(dir, harness.PluginName))
-	if err != nil {
-		return err
-	}
-	fmt.Printf("\n$ vault plugin register -sha256=%s -command=%s secret avinode\n", sum, harness.PluginName)
-	if err := v.Register(ctx, "avinode", harness.PluginName); err != nil {
-		return err
-	}
-	fmt.Println("\n$ vault secrets enable avinode")
-	if err := v.Mount(ctx, "avinode", "avinode"); err != nil {
-		return err
-	}
-	fmt.Print("\n$ vault write avinode/config/demo")
-	files := map[string]string{"client_secret": "@secret.txt", "api_token": "@api-token.txt", "ca_cert": "@ca.pem"}
-	for _, field := range slices.Sorted(maps.Keys(settings)) {
-		shown := settings[field]
-		if file, ok := files[field]; ok {
-			shown = file
-		}
-		fmt.Printf(" \\\n    %s=%s", field, shown)
-	}
-	fmt.Println()
-	_, err = v.Logical().WriteWithContext(ctx, "avinode/config/demo", settings)
-	return err
-}
-
-// useToken reads twice and calls the simulator. With real credentials there is
-// no simulator: it calls nobody, and hides the tokens.
-func useToken(ctx context.Context, v *harness.Vault, sim *avinodetest.Simulator) error {
-	var reads [2]*api.Secret
-	for i := range reads {
-		fmt.Println("\n$ vault read avinode/creds/demo")
-		creds, err := v.Logical().ReadWithContext(ctx, "avinode/creds/demo")
-		if err != nil {
-			return err
-		}
-		fmt.Printf("%-16s%ds\n", "lease_duration", creds.LeaseDuration)
-		for _, field := range slices.Sorted(maps.Keys(creds.Data)) {
-			value := creds.Data[field]
-			if sim == nil && strings.HasSuffix(field, "_token") {
-				value = "(not shown)"
-			}
-			fmt.Printf("%-16s%v\n", field, value)
-		}
-		reads[i] = creds
-	}
-	if sim == nil {
-		return nil
-	}
-	token, apiToken := fmt.Sprint(reads[0].Data["access_token"]), fmt.Sprint(reads[0].Data["api_token"])
-	status, err := sim.CallAPI(ctx, token, apiToken)
-	if err != nil {
-		return err
-	}
-	fmt.Printf("\nGET %s/airports/search with that token: HTTP %d\nToken requests that Avinode saw: %d\n", sim.URL, status, sim.Requests())
-	if status != http.StatusOK || reads[1].Data["access_token"] != token || sim.Requests() != 1 {
-		return errors.New("both reads should have shared one token that the API accepts")
-	}
-	return nil
 }
