@@ -38,11 +38,14 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 	sum, err := harness.SHA256(release + ".zip")
 	e.check(err)
 	e.contains(sums, sum)
-	e.contains(e.file(release+".cdx.json"), "CycloneDX", "github.com/hashicorp/vault/sdk")
+	e.contains(e.file(release+".cdx.json"), "CycloneDX", "github.com/hashicorp/vault/sdk", "pkg:golang/std@", `"id": "MPL-2.0"`)
+	e.contains(sums, "_v1.0.0_oci.tar")
 	archive, err := zip.OpenReader(release + ".zip")
 	e.check(err)
 	defer archive.Close()
 	e.check(os.CopyFS(plugins, archive))
+
+	e.contains(e.file(plugins+"/THIRD_PARTY_NOTICES"), "The Go Authors", "github.com/hashicorp/vault/sdk@", "Mozilla Public License", ": NOTICE")
 
 	register := func(file string, mount ...string) *exec.Cmd {
 		cmd := e.vault.Command(t.Context(), "./register.sh", append([]string{file}, mount...)...)
@@ -58,6 +61,7 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 	mount, err := e.vault.Sys().GetMount("avinode")
 	e.check(err)
 	e.equal("keys in clear in the audit log", mount.Config.AuditNonHMACResponseKeys, "[token_id]")
+	e.equal("seal wrapping", mount.SealWrap, true)
 	out, _ := register(first, "cubbyhole").CombinedOutput()
 	e.contains(string(out), "is a mount of cubbyhole")
 
@@ -76,9 +80,11 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 }
 
 func TestMakeDemoAndDev(t *testing.T) {
+	tool(t, "jq")
 	e := &env{T: t, sim: avinodetest.New(client).Start()}
 	defer e.sim.Close()
-	e.contains(e.output(makeCommand("demo")), "$ vault plugin register", "$ vault read avinode/creds/demo", "HTTP 200")
+	e.contains(e.output(makeCommand("demo")), "$ vault plugin register", "$ vault read avinode/creds/demo", "HTTP 200",
+		"-seal-wrap", "has no replacement yet", "chat> Avinode connection", "$ vault write avinode/rotate/demo", "time_left", "ACCESSOR")
 
 	dev := makeCommand("dev")
 	dev.Env = os.Environ()

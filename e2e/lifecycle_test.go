@@ -39,22 +39,27 @@ func TestTheTokenSurvivesEveryRestart(t *testing.T) {
 	e.equal("requests", e.sim.Requests(), 1)
 }
 
+// growCluster joins two nodes to e's.
+func (e *env) growCluster() (standbys []*env) {
+	for range 2 {
+		node, err := e.vault.Join(e.Context(), e.TempDir())
+		e.check(err)
+		e.Cleanup(node.Kill)
+		standbys = append(standbys, &env{T: e.T, vault: node, mount: e.mount, sim: e.sim})
+	}
+	e.eventually(90*time.Second, "three voters", func() bool {
+		state, err := e.vault.Sys().RaftAutopilotState()
+		return err == nil && len(state.Voters) == 3
+	})
+	return standbys
+}
+
 func TestARaftClusterKeepsOneTokenThroughFailover(t *testing.T) {
 	leader := newVault(t, onRaft)
 	leader.configure("a", data{"secret_ttl": "300d"})
 	token, config := leader.token("a"), leader.read("config/a").Data
 
-	var standbys []*env
-	for range 2 {
-		node, err := leader.vault.Join(t.Context(), t.TempDir())
-		leader.check(err)
-		t.Cleanup(node.Kill)
-		standbys = append(standbys, &env{T: t, vault: node, mount: leader.mount, sim: leader.sim})
-	}
-	leader.eventually(90*time.Second, "three voters", func() bool {
-		state, err := leader.vault.Sys().RaftAutopilotState()
-		return err == nil && len(state.Voters) == 3
-	})
+	standbys := leader.growCluster()
 	for _, e := range standbys {
 		e.equal("token on a standby", e.token("a"), token)
 	}

@@ -25,10 +25,11 @@ import (
 )
 
 const (
-	version     = "v0.0.1-e2e"
-	secret      = "Zq7%41 +w/X9=k&Lm3:p %zz Rv8"
-	otherSecret = "Ub2Wd4Xf6Yh8Aj1Ck3"
-	apiToken    = "Hc4'Jd6$(Kf8)`Ng1`\\Ps5"
+	version                 = "v0.0.1-e2e"
+	nextVersion, nextPlugin = "v0.0.2-e2e", "next-plugin" // for upgrades
+	secret                  = "Zq7%41 +w/X9=k&Lm3:p %zz Rv8"
+	otherSecret             = "Ub2Wd4Xf6Yh8Aj1Ck3"
+	apiToken                = "Hc4'Jd6$(Kf8)`Ng1`\\Ps5"
 	// tickLimit covers a whole period of an installed Vault's once-a-minute tick.
 	tickLimit = 80 * time.Second
 )
@@ -59,8 +60,10 @@ func runAll(m *testing.M) (err error) {
 	if binary, err = harness.Binary(ctx); err != nil {
 		return err
 	}
-	if err := harness.BuildPlugin(ctx, filepath.Join(pluginDir, harness.PluginName), version); err != nil {
-		return err
+	for file, version := range map[string]string{harness.PluginName: version, nextPlugin: nextVersion} {
+		if err := harness.BuildPlugin(ctx, filepath.Join(pluginDir, file), version); err != nil {
+			return err
+		}
 	}
 	if shared, err = harness.Start(ctx, options(pluginDir)); err != nil {
 		return err

@@ -28,9 +28,7 @@ func (e *env) buildRelease(commit, out string) {
 func TestAnUpgradeFromEachReleaseKeepsEverything(t *testing.T) {
 	for _, commit := range releases {
 		e := bareVault(t, nil)
-		install := func(file string) {
-			e.output(e.vault.Command(t.Context(), "../scripts/register.sh", filepath.Join(pluginDir, file)))
-		}
+		install := func(file string) { e.register(true, filepath.Join(pluginDir, file)) }
 		e.buildRelease(commit, filepath.Join(pluginDir, commit))
 		install(commit)
 
@@ -42,9 +40,7 @@ func TestAnUpgradeFromEachReleaseKeepsEverything(t *testing.T) {
 		config := e.read("config/a").Data
 
 		e.equal("tokens", e.underReads(func() { install(harness.PluginName) }), 1)
-		mount, err := e.vault.Sys().GetMount(e.mount)
-		e.check(err)
-		e.equal("running version", mount.RunningVersion, version)
+		e.equal("running version", e.runningVersion(), version)
 		upgraded := e.read("config/a").Data
 		for field, value := range config {
 			e.equal(field, upgraded[field], value)

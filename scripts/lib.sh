@@ -13,5 +13,5 @@ sha256() {
 # cli runs VAULT_BIN, or else vault, or else bao.
 cli() {
   program=${VAULT_BIN:-$(command -v vault || command -v bao)} || die "Found neither vault nor bao; set VAULT_BIN."
-  "$program" "$@"
+  VAULT_FORMAT=table BAO_FORMAT=table "$program" "$@"
 }

@@ -34,6 +34,7 @@ type Options struct {
 	Raft      bool // in place of memory
 	LogLevel  string
 	Env       []string
+	HCL       string // more configuration; the embedded Vault takes none
 }
 
 // Vault is one server, and a client of it with the root token.
@@ -122,6 +123,13 @@ func (v *Vault) writeConfig(addr, clusterAddr string) error {
 
 func (v *Vault) run(ctx context.Context) (err error) {
 	cmd := exec.Command(v.opts.Binary, "server", "-config="+filepath.Join(v.opts.Dir, "vault.json"))
+	if v.opts.HCL != "" {
+		more := filepath.Join(v.opts.Dir, "more.hcl")
+		if err := os.WriteFile(more, []byte(v.opts.HCL), 0o600); err != nil {
+			return err
+		}
+		cmd.Args = append(cmd.Args, "-config="+more)
+	}
 	cmd.Env = append(environ(), v.opts.Env...)
 	if v.Process, err = Spawn(cmd, filepath.Join(v.opts.Dir, "vault.log")); err != nil {
 		return err

@@ -5,10 +5,18 @@
 # The connection needs lease=true, and the Vault role my-app the policy in
 # ../policies/application.hcl.
 apiVersion: secrets.hashicorp.com/v1beta1
+kind: VaultConnection
+metadata:
+  name: vault
+spec:
+  address: https://vault.example.com:8200
+---
+apiVersion: secrets.hashicorp.com/v1beta1
 kind: VaultAuth
 metadata:
   name: my-app
 spec:
+  vaultConnectionRef: vault
   method: kubernetes
   mount: kubernetes
   kubernetes:

@@ -2,6 +2,8 @@
 #
 # The client secret ends up in Terraform's state. Rotate it here, not through
 # rotate/: the next change to this resource would write the old secret back.
+#
+# A field that you remove here stays stored. To reset one, set it to "".
 
 terraform {
   required_providers {
@@ -37,6 +39,13 @@ resource "vault_mount" "avinode" {
   path                         = "avinode"
   type                         = "avinode"
   audit_non_hmac_response_keys = ["token_id"]
+  seal_wrap                    = true
+
+  # Seal wrapping can be set only when mounting. Without this, Terraform would
+  # replace an older mount, and so delete its connections.
+  lifecycle {
+    ignore_changes = [seal_wrap]
+  }
 }
 
 resource "vault_generic_endpoint" "prod" {
