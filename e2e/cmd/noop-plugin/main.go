@@ -49,7 +49,7 @@ func factory(ctx context.Context, conf *logical.BackendConfig) (logical.Backend,
 			Pattern: "(?:leased|unleased)",
 			// With Operations, the framework would call Vault for the replication
 			// state on every request, which our plugin avoids too.
-			Callbacks: map[logical.Operation]framework.OperationFunc{logical.ReadOperation: read}, //nolint:staticcheck // As above.
+			Callbacks: map[logical.Operation]framework.OperationFunc{logical.ReadOperation: read},
 		}},
 	}
 	return b, b.Setup(ctx, conf)
