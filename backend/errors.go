@@ -39,7 +39,7 @@ func (b *backend) failure(req *request, err error) (*logical.Response, error) {
 		status = http.StatusTooManyRequests
 	case noToken != nil || errors.As(err, new(undelivered)):
 		status = http.StatusBadGateway
-	case !refused && strings.Contains(req.name, ".."): // Vault's storage has refused it.
+	case !refused && isDoubleDot(err):
 		message = namingRule
 	case !refused:
 		return nil, err
@@ -71,6 +71,12 @@ func (b *backend) pathHint(req *request, err error) string {
 		return "the name is not valid: " + namingRule
 	}
 	return ""
+}
+
+// isDoubleDot reports whether storage refused a name for holding "..", as Vault's
+// does and OpenBao's does not. Storage errors cross gRPC as text.
+func isDoubleDot(err error) bool {
+	return err != nil && strings.Contains(err.Error(), logical.ErrRelativePath.Error())
 }
 
 // undelivered is why a webhook's test failed.

@@ -3,7 +3,6 @@ package backend
 import (
 	"context"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/hashicorp/vault/sdk/framework"
@@ -103,9 +102,8 @@ func entryOperations(noun string, read, write, remove handler, response fields) 
 
 func (b *backend) exists(prefix string) framework.ExistenceFunc {
 	return func(ctx context.Context, _ *logical.Request, d *framework.FieldData) (bool, error) {
-		name := d.Get("name").(string)
-		entry, err := b.mount.Storage.Get(ctx, prefix+name)
-		if strings.Contains(name, "..") {
+		entry, err := b.mount.Storage.Get(ctx, prefix+d.Get("name").(string))
+		if isDoubleDot(err) {
 			err = nil // The write fails too, and says why.
 		}
 		return entry != nil, err
