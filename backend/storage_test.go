@@ -3,8 +3,8 @@ package backend
 import (
 	"context"
 	"fmt"
+	"io/fs"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -16,16 +16,36 @@ func (r *rig) put(key, value string) {
 	r.check(r.store.Put(context.Background(), &logical.StorageEntry{Key: key, Value: []byte(value)}))
 }
 
-// The fixtures are what released versions store. Never edit one.
+// putFixtures stores what released versions have stored, and moves to their day.
+// Never edit a fixture.
+func (r *rig) putFixtures(dir string) {
+	time.Sleep(time.Until(time.Date(2027, 3, 2, 12, 0, 0, 0, time.UTC)))
+	fixtures := os.DirFS("testdata/" + dir)
+	files, _ := fs.Glob(fixtures, "*/*.json")
+	for _, file := range files {
+		value, err := fs.ReadFile(fixtures, file)
+		r.check(err)
+		r.put(strings.TrimSuffix(file, ".json"), string(value))
+	}
+}
+
+func TestFormat1sOptionalFieldsOpenWhole(t *testing.T) {
+	run(t, func(r *rig) {
+		r.putFixtures("format1-optional")
+		r.has(r.read("status/eu"), data{"state": "degraded", "description": "Charter desk", "secret_expires_at": "2027-03-04T00:00:00Z"})
+		r.has(r.read("webhooks/gone"), data{"format": "text", "connections": []string{"eu*"}, "stopped_at": "2027-03-01T00:00:00Z"})
+		r.refused(502, update, "webhooks/limited/test", nil, "retry in 600s")
+		r.refused(400, update, "rotate/eu", data{"client_secret": testSecret}, "since 2027-02-03")
+		r.write("config/eu", data{"secret_created_at": "2027-03-01"})
+		r.has(r.read("config/eu"), data{"secret_expires_at": "2027-04-04T00:00:00Z"})
+		r.addSecret("post")
+		r.has(r.write("rotate/eu", data{"client_secret": otherSecret}), data{"secret_created_at": "2026-06-01T00:00:00Z", "secret_expires_at": "2027-06-01T00:00:00Z"})
+	})
+}
+
 func TestFormat1OpensWhole(t *testing.T) {
 	run(t, func(r *rig) {
-		time.Sleep(time.Until(time.Date(2027, 3, 2, 12, 0, 0, 0, time.UTC)))
-		files, _ := filepath.Glob("testdata/format1/*/*.json")
-		for _, file := range files {
-			value, err := os.ReadFile(file)
-			r.check(err)
-			r.put(strings.TrimSuffix(strings.TrimPrefix(filepath.ToSlash(file), "testdata/format1/"), ".json"), string(value))
-		}
+		r.putFixtures("format1")
 		writes := r.store.Writes.Load()
 		r.has(r.read("config/full"), data{
 			"environment": "production", "base_url": testURL, "ca_cert": "PEM", "client_id": "id", "auth_method": "client_secret_jwt",
