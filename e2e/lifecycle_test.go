@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"bytes"
 	"fmt"
 	"syscall"
 	"testing"
@@ -93,4 +94,25 @@ func TestUnmountLeavesNothingBehind(t *testing.T) {
 	e.eventually(3*time.Second, "sockets to close", func() bool { return e.sim.OpenSockets()+stalled.sim.OpenSockets() == 0 })
 	time.Sleep(10 * time.Second)
 	e.equal("requests", e.sim.Requests()+stalled.sim.Requests(), 3)
+}
+
+func TestRecoveringFromARestoredSnapshot(t *testing.T) {
+	e := newVault(t, onRaft)
+	e.configure("a", nil)
+	token := e.token("a")
+	var snapshot bytes.Buffer
+	e.check(e.vault.Sys().RaftSnapshot(&snapshot))
+	e.sim.SetClients(avinodetest.Client{ID: client.ID, Secret: otherSecret, Method: client.Method, APIToken: apiToken})
+	e.write("rotate/a", data{"client_secret": otherSecret})
+	e.sim.RevokeTokens()
+
+	e.check(e.vault.Sys().RaftSnapshotRestore(&snapshot, false))
+	e.eventually(time.Minute, "the snapshot's token", func() bool {
+		_, _ = e.vault.Logical().Write("sys/plugins/reload/backend", data{"mounts": e.mount}) // fails while Vault starts again
+		s, _ := e.tryRead("creds/a")
+		return s != nil && tokenOf(s) == token
+	})
+	e.contains(e.write("check/a", nil).Data["token_detail"], "refused the credentials")
+	e.write("rotate/a", data{"client_secret": otherSecret})
+	e.accepted(e.token("a"))
 }
