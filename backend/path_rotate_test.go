@@ -36,7 +36,10 @@ func TestRotate(t *testing.T) {
 		r.equal("same token", fresh == old, false)
 		r.equal("requests", r.sim.Requests(), requests)
 		r.ok("delete", "config/a", nil)
-		r.equal("events", types(r.events.take()), "token-issue config-write rotate config-delete")
+		events := r.events.take()
+		r.equal("events", types(events), "token-issue config-write rotate config-delete")
+		r.contains(events[0].Data.Summary, "data_path:status/a", "modified:false")
+		r.contains(events[2].Data.Summary, "data_path:config/a", "modified:true")
 	})
 }
 

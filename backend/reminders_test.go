@@ -158,6 +158,7 @@ func TestAStandbyForwardsAndStaysQuiet(t *testing.T) {
 			r.refused(500, update, path, nil, logical.ErrReadOnly.Error())
 		}
 		r.equal("received", len(r.received.take()), 0)
+		r.equal("reminders in the log", strings.Count(fmt.Sprint(r.log.take()), " stage="), 0)
 	})
 }
 

@@ -140,3 +140,16 @@ func TestInvalidationShowsReplicatedWrites(t *testing.T) {
 		r.has(r.read("creds/a"), data{"access_token": token, "rotation_period": 1800})
 	})
 }
+
+func TestInvalidationShowsReplicatedWebhooksAndLedgers(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "1d"})
+		r.tick()
+		r.put("webhook/w", strings.Replace(r.contents()["webhook/w"], `"json"`, `"teams"`, 1))
+		r.put("reminder/a", `{"version":1,"data":{}}`)
+		r.b.InvalidateKey(context.Background(), "webhook/w")
+		r.b.InvalidateKey(context.Background(), "config/a")
+		r.has(r.read("webhooks/w"), data{"format": "teams", "pending": 1})
+	})
+}

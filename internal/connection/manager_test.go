@@ -113,10 +113,15 @@ func TestDeleteWaitsForASaveUnderWay(t *testing.T) {
 		time.Sleep(time.Hour)
 		r.disk.Failing.Store(new(TokenPrefix))
 		r.token()
+		time.Sleep(2 * time.Hour)
 		r.disk.Failing.Store(nil)
 		r.disk.Slow(TokenPrefix, time.Second)
 		go r.Flush()
 		synctest.Wait()
+		time.AfterFunc(time.Millisecond, func() { // It meets the closed cache, and must wait without spinning.
+			_, err := r.Token(r.Context(), "a", Caller{}, mounttest.Form())
+			r.equal("a read meanwhile", err, store.ErrMissing)
+		})
 		_, err := r.Delete(r.Context(), "a")
 		time.Sleep(time.Minute)
 		r.equal("error and storage", fmt.Sprint(err, r.disk.Keys()), "<nil> []")
@@ -194,5 +199,27 @@ func TestAReadOfAClosedCacheEndsWithItsRequest(t *testing.T) {
 		cancel()
 		_, err := r.Token(ctx, "a", Caller{}, mounttest.Form())
 		r.equal("error", err, context.Canceled)
+	})
+}
+
+func TestADeleteTakesItsTurnBehindAWrite(t *testing.T) {
+	run(t, func(r *rig) {
+		r.sim.SetLatency(time.Second)
+		var wg sync.WaitGroup
+		defer wg.Wait()
+		wg.Go(func() { r.set("client_secret=" + nextSecret) })
+		synctest.Wait()
+		_, err := r.Delete(r.Context(), "a")
+		time.Sleep(time.Minute)
+		r.equal("error and storage", fmt.Sprint(err, r.disk.Keys()), "<nil> []")
+	})
+}
+
+func TestAnUntriedSecretEndsNoRejection(t *testing.T) {
+	run(t, func(r *rig) {
+		r.sim.SetFault(avinodetest.Refuse())
+		_, _, _ = r.Check(r.Context(), "a", mounttest.Form())
+		r.set("client_secret="+nextSecret, "verify_connection=false")
+		r.equal("rejected since", r.Peek("a").Facts().RejectedSince.Equal(time.Now()), true)
 	})
 }

@@ -152,3 +152,13 @@ func TestALedgerKeepsTheWebhooksThatAreNotYetLoaded(t *testing.T) {
 		r.equal("requests: the expiry once, and the rejection", r.tried(), "[/w /w]")
 	})
 }
+
+func TestHangingStorageHoldsUpTheNextReminderOnlyBriefly(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("url=https://hook.test/w")
+		r.disk.Slow(LedgerPrefix, time.Hour)
+		r.remind("a", "b")
+		time.Sleep(10 * time.Second)
+		r.equal("requests", r.tried(), "[/w /w]")
+	})
+}

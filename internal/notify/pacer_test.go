@@ -144,3 +144,14 @@ func TestA410StopsAWebhookUntilItIsWrittenOrTested(t *testing.T) {
 		})
 	}
 }
+
+func TestAMessageThatIsNoLongerDueIsForgotten(t *testing.T) {
+	run(t, func(r *rig) {
+		r.answer(avinodetest.Respond(400, ""))
+		r.write("url=https://hook.test/w")
+		r.remind("a")
+		r.check(r.Ledgers.Delete(r.Context(), "a"))
+		r.ticks(7 * time.Hour)
+		r.equal("retries on record", len(r.Webhooks.Peek("w").retries), 0)
+	})
+}

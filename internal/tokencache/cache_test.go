@@ -442,3 +442,17 @@ func TestARaisedMarginIsHonouredAtOnce(t *testing.T) {
 		}
 	})
 }
+
+func TestAReportThatCameTooSoonIsActedOnWithNoFurtherCall(t *testing.T) {
+	run(t, func(r *rig) {
+		r.read()
+		second, _ := r.Refresh(r.Context(), "")
+		if _, err := r.Refresh(r.Context(), second.ID()); !errors.Is(err, ErrTooSoon) {
+			r.Errorf("got %v", err)
+		}
+		time.Sleep(minGap - 1)
+		r.wantRequests(2)
+		time.Sleep(time.Nanosecond)
+		r.wantRequests(3)
+	})
+}
