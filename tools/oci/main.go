@@ -91,7 +91,7 @@ func build(dir, version, output string) error {
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(output, archive, 0o644)
+	return os.WriteFile(output, archive, 0o644) //nolint:gosec // A release is public.
 }
 
 // image has dir's files at its root, where OpenBao looks for the binary.
@@ -123,7 +123,7 @@ func push(input, target string) (v1.Hash, error) {
 		return v1.Hash{}, err
 	}
 	defer os.RemoveAll(work)
-	if out, err := exec.Command("tar", "-C", work, "-xf", input).CombinedOutput(); err != nil {
+	if out, err := exec.Command("tar", "-C", work, "-xf", input).CombinedOutput(); err != nil { //nolint:gosec // The caller's own file.
 		return v1.Hash{}, fmt.Errorf("%w: %s", err, out)
 	}
 	top, err := layout.ImageIndexFromPath(work)
