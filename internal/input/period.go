@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	day = 24 * 60 * 60
+	daySeconds = 24 * 60 * 60
 	// maxSeconds is a century, which keeps date arithmetic from overflowing.
-	maxSeconds = 36500 * day
+	maxSeconds = 36500 * daySeconds
 )
 
 // Period is a length of time, of which some may be calendar months.
@@ -34,15 +34,15 @@ func (p Period) From(t time.Time) time.Time {
 }
 
 // roughly takes a year for 365 days and a month for 30.
-func (p Period) roughly() int64 { return int64(p.Months/12*365+p.Months%12*30)*day + p.Seconds }
+func (p Period) roughly() int64 { return int64(p.Months/12*365+p.Months%12*30)*daySeconds + p.Seconds }
 
 // units may each take a plural s, unless they are one letter.
 var units = map[string]Period{
 	"s": {0, 1}, "sec": {0, 1}, "second": {0, 1},
 	"m": {0, 60}, "min": {0, 60}, "minute": {0, 60},
 	"h": {0, 3600}, "hr": {0, 3600}, "hour": {0, 3600},
-	"d": {0, day}, "day": {0, day},
-	"w": {0, 7 * day}, "wk": {0, 7 * day}, "week": {0, 7 * day},
+	"d": {0, daySeconds}, "day": {0, daySeconds},
+	"w": {0, 7 * daySeconds}, "wk": {0, 7 * daySeconds}, "week": {0, 7 * daySeconds},
 	"mo": {1, 0}, "mon": {1, 0}, "mth": {1, 0}, "month": {1, 0},
 	"y": {12, 0}, "yr": {12, 0}, "year": {12, 0},
 }
