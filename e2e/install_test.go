@@ -25,6 +25,7 @@ func makeCommand(args ...string) *exec.Cmd {
 
 func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 	tool(t, "zip")
+	tool(t, "jq")
 	plugins := t.TempDir()
 	e := bareVault(t, func(o *harness.Options) { o.PluginDir = plugins })
 
@@ -38,7 +39,7 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 	sum, err := harness.SHA256(release + ".zip")
 	e.check(err)
 	e.contains(sums, sum)
-	e.contains(e.file(release+".cdx.json"), "CycloneDX", "github.com/hashicorp/vault/sdk", "pkg:golang/std@", `"id": "MPL-2.0"`)
+	e.contains(e.file(release+".cdx.json"), "CycloneDX", "github.com/hashicorp/vault/sdk", "pkg:golang/std@", `"id": "MPL-2.0"`, "goos="+runtime.GOOS)
 	e.contains(sums, "_v1.0.0_oci.tar")
 	archive, err := zip.OpenReader(release + ".zip")
 	e.check(err)

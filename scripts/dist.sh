@@ -1,6 +1,7 @@
 #!/bin/sh
 # Usage: dist.sh VERSION DIRECTORY OS/ARCH...
 # Builds reproducible release archives and an OCI image. make dist puts cyclonedx-gomod on PATH.
+# Needs zip and jq.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 name=vault-plugin-secrets-avinode version=$1
@@ -13,6 +14,18 @@ export TZ=UTC LC_ALL=C
 # shellcheck source=scripts/lib.sh
 . "$root/scripts/lib.sh"
 
+# sbom works from the modules that the build has fetched and verified. It names
+# the licences that the detector misses or mistakes.
+sbom() {
+  GOPROXY=off GOSUMDB=off cyclonedx-gomod bin -json -std -licenses -assert-licenses -noserial -notimestamp -version "$version" \
+    -output "$work/sbom" "$1" 2>"$work/log" || die "$(cat "$work/log")"
+  jq 'def licence:
+      if .name | test("^(std$|golang.org/x/|github.com/gogo/protobuf$)") then "BSD-3-Clause"
+      else {"github.com/hashicorp/go-metrics": "MIT", "github.com/opencontainers/go-digest": "Apache-2.0"}[.name] end
+      // .licenses[0].license.id // error("no licence found for \(.name)");
+    .metadata.component.licenses = [{license: {id: "MPL-2.0"}}] | .components[] |= (.licenses = [{license: {id: licence}}])' "$work/sbom"
+}
+
 for platform; do
   release=${name}_${version}_${platform%/*}_${platform#*/}
   binary=$name-$version
@@ -23,7 +36,7 @@ for platform; do
     export GOOS="${platform%/*}" GOARCH="${platform#*/}" # The SBOM takes its platform from these too.
     "$root/scripts/build.sh" "$version" "$binary"
     "$root/scripts/notices.sh" >THIRD_PARTY_NOTICES
-    cyclonedx-gomod bin -json -std -licenses -assert-licenses -noserial -notimestamp -version "$version" -output "$dist/$release.cdx.json" "$binary"
+    sbom "$binary" >"$dist/$release.cdx.json"
   )
   sha256 "$binary" >"$dist/$release.sha256"
   cp "$root/LICENSE" "$root/README.md" "$root/scripts/register.sh" "$root/scripts/lib.sh" .
