@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -155,4 +156,15 @@ func TestTerraformDoesNotDrift(t *testing.T) {
 		run(s, "plan", "-detailed-exitcode")
 	}
 	e.equal("requests", e.sim.Requests(), 2)
+	mount, err := e.vault.Sys().GetMount(e.mount)
+	e.check(err)
+	e.equal("seal wrapping", mount.SealWrap, true)
+
+	// A mount that was made without seal wrapping stays.
+	run(secret, "destroy", "-auto-approve")
+	example := e.file(dir + "/main.tf")
+	e.save(dir, "main.tf", regexp.MustCompile(`seal_wrap += true`).ReplaceAllString(example, ""))
+	run(secret, "apply", "-auto-approve")
+	e.save(dir, "main.tf", example)
+	run(secret, "plan", "-detailed-exitcode")
 }
