@@ -70,7 +70,10 @@ mounted=$(mount_type)
 
 # OpenBao does not unseal if its configuration declares a version that was
 # written through the API, now or after the next upgrade.
-entry_sum=$(entry_field sha256) entry_command=$(entry_field command) declared=$(entry_field declarative) written='' reloaded=
+entry_sum=$(entry_field sha256)
+entry_command=$(entry_field command)
+declared=$(entry_field declarative)
+written='' reloaded=''
 if [ "$declared" = true ]; then
   [ "$entry_sum" = "$sum" ] || die "The server's configuration declares $name $version with another SHA-256. Change it there."
   [ -z "$env" ] || die "The server's configuration declares $name $version. Set its env there, not in PLUGIN_ENV."
