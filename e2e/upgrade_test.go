@@ -52,7 +52,7 @@ func TestAnUpgradeFromEachReleaseKeepsEverything(t *testing.T) {
 		e.configure("b", data{"secret_ttl": "5d"})
 		e.eventually(5*time.Second, "a new reminder", func() bool { return strings.Contains(r.received(), `"connection":"b"`) })
 		e.equal("reminders", reminders(), 2)
-		e.equal("log lines", len(e.logged(`connection=a .*stage=rotation_due_soon`)), 1)
+		e.equal("log lines", len(e.logged(`WARN.*connection "a".*stage=rotation_due_soon`)), 1)
 		e.accepted(tokenOf(e.write("refresh/a", nil)))
 	}
 }
