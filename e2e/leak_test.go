@@ -132,6 +132,10 @@ func TestNoSecretComesOut(t *testing.T) {
 			do("PUT", "webhooks/json", data{field: value})
 		}
 	}
+	// The faults have made the webhooks back off. A new URL starts afresh.
+	for _, format := range []string{"json", "slack", "teams", "text"} {
+		do("PUT", "webhooks/"+format, r.webhook("/again/"+urlMarker, format))
+	}
 	e.eventually(tickLimit, "a webhook", func() bool { return strings.Contains(r.received(), "AdaptiveCard") })
 
 	// The search must be able to find what is there.
