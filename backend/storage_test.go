@@ -34,6 +34,7 @@ func TestFormat1sOptionalFieldsOpenWhole(t *testing.T) {
 		r.putFixtures("format1-optional")
 		r.has(r.read("status/eu"), data{"state": "degraded", "description": "Charter desk", "secret_expires_at": "2027-03-04T00:00:00Z"})
 		r.has(r.read("webhooks/gone"), data{"format": "text", "connections": []string{"eu*"}, "stopped_at": "2027-03-01T00:00:00Z"})
+		r.tick() // A test starts a tick too, which would otherwise save a ledger meanwhile.
 		r.refused(502, update, "webhooks/limited/test", nil, "retry in 600s")
 		r.refused(400, update, "rotate/eu", data{"client_secret": testSecret}, "since 2027-02-03")
 		r.write("config/eu", data{"secret_created_at": "2027-03-01"})
