@@ -54,8 +54,11 @@ func (n *Notifier) newAudience(id string, r receiver) *audience {
 // to note it in.
 func (a *audience) pending(name string) ([]reminder.Reminder, *ledger) {
 	l := a.notifier.Ledgers.Peek(name)
+	if l == nil || !a.receiver.wants(name) {
+		return nil, nil
+	}
 	facts, ok := a.notifier.source.Facts(name)
-	if l == nil || !ok || !a.receiver.wants(name) {
+	if !ok {
 		return nil, nil
 	}
 	return facts.Pending(a.notifier.mount.Now(), l.sent(a.id)), l

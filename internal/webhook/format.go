@@ -60,22 +60,26 @@ var (
 )
 
 func (m Message) encode(f Format) ([]byte, error) {
-	var slack, teams []string
-	for _, p := range []string{m.Data.Summary, m.Data.Description, m.Data.Action, m.Data.Command} {
-		if p != "" {
-			slack = append(slack, fmt.Sprintf(slackBlock, quote(slackEscape(p))))
-			teams = append(teams, fmt.Sprintf(teamsBlock, quote(p)))
-		}
-	}
 	switch f {
 	case Slack:
-		return fmt.Appendf(nil, slackBody, quote(slackEscape(m.Data.markdown())), strings.Join(slack, ",")), nil
+		return fmt.Appendf(nil, slackBody, quote(slackEscape(m.Data.markdown())), m.Data.blocks(slackBlock, slackEscape)), nil
 	case Text:
 		return fmt.Appendf(nil, textBody, quote(textEscape(m.Data.markdown()))), nil
 	case Teams:
-		return fmt.Appendf(nil, teamsBody, strings.Join(teams, ",")), nil
+		return fmt.Appendf(nil, teamsBody, m.Data.blocks(teamsBlock, strings.Clone)), nil
 	}
 	return json.Marshal(m)
+}
+
+// blocks fills in block for each of d's paragraphs.
+func (d Data) blocks(block string, escape func(string) string) string {
+	var blocks []string
+	for _, p := range []string{d.Summary, d.Description, d.Action, d.Command} {
+		if p != "" {
+			blocks = append(blocks, fmt.Sprintf(block, quote(escape(p))))
+		}
+	}
+	return strings.Join(blocks, ",")
 }
 
 // markdown is the whole of d for receivers that read markup whatever they are
