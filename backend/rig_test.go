@@ -80,7 +80,6 @@ func run(t *testing.T, test func(*rig)) {
 
 func newRig(t tester) *rig {
 	r := &rig{tester: t, sim: avinodetest.New(testClient), store: &mounttest.Disk{}, system: logical.TestSystemView()}
-	r.system.PluginEnvironment = &logical.PluginEnvironment{}
 	r.start()
 	return r
 }

@@ -71,9 +71,7 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 	e.equal("tokens", e.underReads(func() {
 		for _, step := range [][2]string{{second, "v1.1.0"}, {second, "v1.1.0"}, {first, "v1.0.0"}} {
 			e.output(register(step[0]))
-			mount, err := e.vault.Sys().GetMount("avinode")
-			e.check(err)
-			e.equal("running version", mount.RunningVersion, step[1])
+			e.equal("running version", e.runningVersion(), step[1])
 		}
 	}), 1)
 	e.equal("config", e.read("config/a").Data, config)

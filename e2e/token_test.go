@@ -89,9 +89,7 @@ func TestUntidyInputCrossesVault(t *testing.T) {
 func TestVaultSeesTheVersionHelpAndSchemas(t *testing.T) {
 	e := newMount(t)
 	e.equal("--version", e.output(exec.Command(filepath.Join(pluginDir, harness.PluginName), "--version")), harness.PluginName+" "+version)
-	mount, err := e.vault.Sys().GetMount(e.mount)
-	e.check(err)
-	e.equal("running version", mount.RunningVersion, version)
+	e.equal("running version", e.runningVersion(), version)
 	help, err := e.vault.Help(e.mount + "/config/a")
 	e.check(err)
 	e.contains(help.Help, "auth_method", "tried against Avinode")

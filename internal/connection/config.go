@@ -21,6 +21,8 @@ func duration(s Seconds) time.Duration { return time.Duration(s) * time.Second }
 
 func seconds(d time.Duration) Seconds { return Seconds(d / time.Second) }
 
+func secondsUp(d time.Duration) Seconds { return seconds(d + time.Second - 1) }
+
 // Config is a connection as it is stored. It is not changed once it is in use.
 type Config struct {
 	// Revision changes with the identity in use, and ties a stored token to it.

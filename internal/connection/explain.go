@@ -26,7 +26,7 @@ func (v *version) verifyError(failure *tokencache.Failure) error {
 func (v *version) Explain(failure *tokencache.Failure) string {
 	text := failure.Error() + "; " + v.Remedy(failure)
 	if failure.RetryAfter > 0 {
-		text += fmt.Sprintf("; retry in %ds", seconds(failure.RetryAfter+time.Second-1))
+		text += fmt.Sprintf("; retry in %ds", secondsUp(failure.RetryAfter))
 	}
 	return text
 }

@@ -80,7 +80,7 @@ func (c *Connection) grant(token tokencache.Result) Grant {
 	}
 	switch {
 	case token.Reported:
-		g.TTL = min(g.TTL, max(1, seconds(token.Failure.RetryAfter+time.Second-1)))
+		g.TTL = min(g.TTL, max(1, secondsUp(token.Failure.RetryAfter)))
 		g.Warnings = []string{fmt.Sprintf("Connection %q: this token was reported as refused by Avinode and has no replacement yet: %s.", c.Name, c.Explain(token.Failure))}
 	case token.Failure != nil:
 		g.Warnings = []string{fmt.Sprintf("Connection %q: this token expires in %ds and has no replacement yet: %s.", c.Name, seconds(token.Left), c.Explain(token.Failure))}

@@ -52,14 +52,18 @@ func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form,
 	})
 }
 
-// saveHold stores w's Hold if it has changed. A wait of under a minute is not
-// worth a write.
+// worthSaving leaves out a wait of under a minute.
+func (h Hold) worthSaving(saved Hold) bool {
+	newWait := !h.LimitedUntil.Equal(saved.LimitedUntil) && time.Until(h.LimitedUntil) >= time.Minute
+	return newWait || !h.StoppedAt.Equal(saved.StoppedAt)
+}
+
+// saveHold stores w's Hold if it has changed.
 func (w *Webhook) saveHold(ctx context.Context) {
 	n := w.notifier
 	err := n.Webhooks.With(ctx, w.Name, func() error {
 		h := w.State().Hold
-		if h.StoppedAt.Equal(w.saved.StoppedAt) && (h.LimitedUntil.Equal(w.saved.LimitedUntil) || time.Until(h.LimitedUntil) < time.Minute) ||
-			n.Webhooks.Peek(w.Name) != w || !n.source.Active() {
+		if !h.worthSaving(w.saved) || n.Webhooks.Peek(w.Name) != w || !n.source.Active() {
 			return nil
 		}
 		err := n.entries.Put(n.mount.Ctx, w.Name, entry{w.Config, h})
