@@ -4,6 +4,7 @@ DIST_DIR ?= dist
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 FUZZ_TIME ?= 30s
 MODULES := . e2e examples/go-client tools/oci
+GO := "$(CURDIR)/scripts/go.sh"
 
 # Each tool is installed under its version, so that a new version is fetched.
 TOOLS := $(CURDIR)/.tools
@@ -29,7 +30,7 @@ install: ## Build it into PLUGIN_DIR, and print its path
 	@install -m 755 bin/$(NAME) "$(PLUGIN_DIR)/$(NAME)-$(VERSION)"
 	@echo "$(PLUGIN_DIR)/$(NAME)-$(VERSION)"
 
-dist: .tools/$(CYCLONEDX) ## Write archives, SBOMs and the OCI image to dist/
+dist: .tools/$(CYCLONEDX) ## Write archives, SBOMs, the OCI image and its plugin blocks to dist/
 	PATH="$(TOOLS)/$(CYCLONEDX):$$PATH" scripts/dist.sh $(VERSION) "$(DIST_DIR)" $(PLATFORMS)
 
 demo: ## Show the plugin at work in a throwaway Vault
@@ -41,18 +42,21 @@ demo dev:
 
 test: unit e2e ## Run unit and e2e
 
+# make lint runs vet. The test of cmd/ drives a binary, in which no race would show.
 unit: ## Run the tests that need no Vault
-	go test -race ./...
-	go test -C examples/go-client -race ./...
-	go test -C tools/oci ./...
+	$(GO) test -vet=off -race ./backend ./internal/...
+	$(GO) test -vet=off ./cmd/...
+	$(GO) test -C examples/go-client -vet=off -race ./...
+	$(GO) test -C tools/oci -vet=off ./...
 
 e2e: ## Run the tests through a real Vault: the embedded one, or VAULT_BIN
 	$(MAKE) -C e2e test
 
+lint: SAME_SETTINGS = CGO_ENABLED=0 GOFLAGS="$$($(GO) env GOFLAGS)"
 lint: .tools/$(GOLANGCI) .tools/$(ACTIONLINT) ## Check format, code, scripts, workflows and alert rules
 	@unformatted=$$(gofmt -l backend cmd e2e examples internal tools); test -z "$$unformatted" || { echo "Run gofmt on: $$unformatted"; exit 1; }
 	for module in $(MODULES); do \
-	  (cd $$module && go mod tidy -diff && go build -o /dev/null ./... && go vet ./... && "$(TOOLS)/$(GOLANGCI)/golangci-lint" run) || exit 1; \
+	  (cd $$module && go mod tidy -diff && $(GO) build -o /dev/null ./... && $(GO) vet ./... && $(SAME_SETTINGS) "$(TOOLS)/$(GOLANGCI)/golangci-lint" run) || exit 1; \
 	done
 	"$(TOOLS)/$(ACTIONLINT)/actionlint" .github/workflows/*.yml
 	shellcheck -x scripts/*.sh e2e/*.sh .ci/run
@@ -78,4 +82,4 @@ help: ## List these targets
 	@awk -F':.*## ' '/^[a-z0-9]+:.*## / { printf "%-8s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 .tools/%:
-	GOBIN="$(CURDIR)/$@" go install $*
+	GOBIN="$(CURDIR)/$@" $(GO) install -ldflags='-s -w' $*

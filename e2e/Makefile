@@ -2,9 +2,9 @@
 
 # The tests mostly wait, so more run at once than there are cores.
 test:
-	go test -count=1 -parallel=12 -timeout=40m -v .
+	../scripts/go.sh test -vet=off -count=1 -parallel=12 -timeout=40m -v .
 
 bench:
 	./build.sh ../bin/bench ./cmd/bench
 	../bin/bench
-	go test -C .. -run='^$$' -bench=CachedRead -count=3 ./backend
+	../scripts/go.sh test -C .. -vet=off -run='^$$' -bench=CachedRead -count=3 ./backend

@@ -10,6 +10,5 @@ if ! echo "$version" | grep -Eq '^v[0-9]+\.[0-9]+\.[0-9]+(-[0-9A-Za-z.-]+)?$'; t
 fi
 case $output in /*) ;; *) output=$PWD/$output ;; esac
 cd "$(dirname "$0")/.."
-export CGO_ENABLED=0
-exec go build -trimpath -buildvcs=false -gcflags=all=-dwarf=false -o "$output" \
+exec scripts/go.sh build -o "$output" \
   -ldflags "-s -w -buildid= -X $(go list -m)/backend.Version=$version" ./cmd/vault-plugin-secrets-avinode

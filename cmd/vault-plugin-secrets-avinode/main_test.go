@@ -30,7 +30,7 @@ var mountCtx = metadata.AppendToOutgoingContext(context.Background(), pluginutil
 // launch builds the binary and mounts it over gRPC, as Vault does.
 func launch(t *testing.T, disk *mounttest.Disk) logical.Backend {
 	binary := filepath.Join(t.TempDir(), "plugin")
-	build := exec.Command("go", "build", "-buildvcs=false", "-o", binary, ".")
+	build := exec.Command("../../scripts/build.sh", "v0.0.0-test", binary)
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}

@@ -87,7 +87,7 @@ func buildPlugins(ctx context.Context, dir string) error {
 	if err := harness.BuildPlugin(ctx, filepath.Join(dir, "avinode"), "v0.0.0-bench"); err != nil {
 		return err
 	}
-	err := harness.Build(ctx, "the baseline", "env", "CGO_ENABLED=0", "go", "build", "-trimpath", "-gcflags=all=-dwarf=false", "-o", filepath.Join(dir, "noop"), "e2e/cmd/noop-plugin/main.go")
+	err := harness.Build(ctx, "the baseline", "scripts/go.sh", "build", "-o", filepath.Join(dir, "noop"), "e2e/cmd/noop-plugin/main.go")
 	if err != nil || peer == "" {
 		return err
 	}
