@@ -16,6 +16,7 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 
@@ -33,8 +34,15 @@ import (
 
 const usage = `usage:
   oci build DIRECTORY VERSION OUTPUT.tar   one image for each DIRECTORY/OS/ARCH
-  oci push INPUT.tar REPOSITORY:TAG        prints the digest; logs in as docker does
+  oci push INPUT.tar REPOSITORY:TAG        prints the digest; logs in as docker does.
+                                           A TAG that is a version must be the image's.
   oci serve 127.0.0.1:PORT                 a registry in memory, to try those with`
+
+// versionKey is the annotation that holds an image's version.
+const versionKey = "org.opencontainers.image.ref.name"
+
+// versionShape matches v1, 1.2 and v1.2.3-rc.1, and neither latest nor a commit.
+var versionShape = regexp.MustCompile(`^([vV]\d+|\d+\.\d+)(\.\d+)*([-_].*)?$`)
 
 func main() {
 	log.SetFlags(0)
@@ -82,7 +90,7 @@ func build(dir, version, output string) error {
 	}
 	defer os.RemoveAll(work)
 	top := mutate.AppendManifests(empty.Index, mutate.IndexAddendum{
-		Add: index, Descriptor: v1.Descriptor{Annotations: map[string]string{"org.opencontainers.image.ref.name": version}},
+		Add: index, Descriptor: v1.Descriptor{Annotations: map[string]string{versionKey: version}},
 	})
 	if _, err := layout.Write(work, top); err != nil {
 		return err
@@ -134,12 +142,25 @@ func push(input, target string) (v1.Hash, error) {
 	if err != nil || len(manifest.Manifests) != 1 {
 		return v1.Hash{}, cmp.Or(err, fmt.Errorf("%s must hold one index", input))
 	}
+	if err := checkTag(ref.Identifier(), manifest.Manifests[0].Annotations[versionKey]); err != nil {
+		return v1.Hash{}, err
+	}
 	digest := manifest.Manifests[0].Digest
 	index, err := top.ImageIndex(digest)
 	if err != nil {
 		return v1.Hash{}, err
 	}
 	return digest, remote.WriteIndex(ref, index, remote.WithAuthFromKeychain(authn.DefaultKeychain))
+}
+
+// checkTag refuses a tag that misnames the image's version. OpenBao pulls the tag
+// that its block gives as the version. If it registers plugins itself and the
+// binary reports another, no node becomes active.
+func checkTag(tag, version string) error {
+	if tag != version && versionShape.MatchString(tag) {
+		return fmt.Errorf("the plugin in this image is %s, so OpenBao could not register it as %s; push it as %[1]s, or build it again with VERSION set", version, tag)
+	}
+	return nil
 }
 
 // pack makes a tar of dir's files that depends on their names and bytes alone.

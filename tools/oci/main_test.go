@@ -48,8 +48,17 @@ func TestEachPlatformPullsItsOwnBinaryFromAReproducibleImage(t *testing.T) {
 	defer server.Close()
 	ref, err := name.ParseReference(server.Listener.Addr().String() + "/plugin:v1.0.0")
 	check(err)
-	_, err = push(output, ref.String())
-	check(err)
+	for tag, allowed := range map[string]bool{
+		"v1.0.0": true, "latest": true, "1234567": true, "vault": true,
+		"v1.0.1": false, "1.0.0": false, "v1.0": false, "v1": false, "v1.0.0-rc.1": false,
+	} {
+		target := ref.Context().Tag(tag)
+		_, err := push(output, target.String())
+		_, missing := remote.Head(target)
+		if (err == nil) != allowed || (missing == nil) != allowed {
+			t.Errorf("tag %s: the push gave %v, and the registry %v", tag, err, missing)
+		}
+	}
 	for _, p := range platforms {
 		img, err := remote.Image(ref, remote.WithPlatform(v1.Platform{OS: path.Dir(p), Architecture: path.Base(p)}))
 		check(err)
