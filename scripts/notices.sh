@@ -12,7 +12,9 @@ section() { printf '\n==========================================================
 echo "This program includes the software below. The source of each module, those under the Mozilla Public"
 echo "License included, is to be had with: go mod download MODULE@VERSION"
 section "The Go standard library, $(go env GOVERSION)"
-cat "$(go env GOROOT)/LICENSE" "$(go env GOROOT)/PATENTS"
+# Debian's GOROOT has neither text. The Go project's modules have the same two.
+go_terms=$(go list -m -f '{{.Dir}}' golang.org/x/sys)
+cat "$go_terms/LICENSE" "$go_terms/PATENTS"
 
 packages=$(go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}}|{{.Dir}}|{{$.Dir}}{{end}}{{end}}' ./cmd/...)
 echo "$packages" | cut -d'|' -f1,2 | sort -u | while IFS='|' read -r module top; do
