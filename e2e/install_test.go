@@ -23,6 +23,22 @@ func makeCommand(args ...string) *exec.Cmd {
 	return exec.Command("make", append([]string{"-s", "--no-print-directory", "-C", ".."}, args...)...)
 }
 
+const platform = runtime.GOOS + "/" + runtime.GOARCH
+
+// gorootWithoutTerms is our GOROOT as Debian packages it: with no LICENSE or PATENTS.
+func (e *env) gorootWithoutTerms() string {
+	goroot := e.output(exec.Command("go", "env", "GOROOT"))
+	entries, err := os.ReadDir(goroot)
+	e.check(err)
+	dir := e.TempDir()
+	for _, entry := range entries {
+		if name := entry.Name(); name != "LICENSE" && name != "PATENTS" {
+			e.check(os.Symlink(filepath.Join(goroot, name), filepath.Join(dir, name)))
+		}
+	}
+	return dir
+}
+
 func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 	tool(t, "zip")
 	tool(t, "jq")
@@ -30,8 +46,12 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 	e := bareVault(t, func(o *harness.Options) { o.PluginDir = plugins })
 
 	dists := []string{t.TempDir(), t.TempDir()}
-	for _, dist := range dists {
-		e.output(makeCommand("dist", "VERSION=v1.0.0", "DIST_DIR="+dist, "PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH))
+	for i, dist := range dists {
+		cmd := makeCommand("dist", "VERSION=v1.0.0", "DIST_DIR="+dist, "PLATFORMS="+platform)
+		if i == 1 {
+			cmd.Env = append(os.Environ(), "GOROOT="+e.gorootWithoutTerms())
+		}
+		e.output(cmd)
 	}
 	sums := e.file(dists[0] + "/SHA256SUMS")
 	e.equal("a second build's sums", e.file(dists[1]+"/SHA256SUMS"), sums)
@@ -41,12 +61,14 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 	e.contains(sums, sum)
 	e.contains(e.file(release+".cdx.json"), "CycloneDX", "github.com/hashicorp/vault/sdk", "pkg:golang/std@", `"id": "MPL-2.0"`, "goos="+runtime.GOOS)
 	e.contains(sums, "_v1.0.0_oci.tar")
+	binarySum := e.file(release + ".sha256")[:64]
+	e.contains(e.file(release+".hcl"), `plugin "secret" "avinode"`, `= "v1.0.0"`, `= "`+binarySum+`"`, "/"+harness.PluginName+`"`)
 	archive, err := zip.OpenReader(release + ".zip")
 	e.check(err)
 	defer archive.Close()
 	e.check(os.CopyFS(plugins, archive))
 
-	e.contains(e.file(plugins+"/THIRD_PARTY_NOTICES"), "The Go Authors", "github.com/hashicorp/vault/sdk@", "Mozilla Public License", ": NOTICE")
+	e.contains(e.file(plugins+"/THIRD_PARTY_NOTICES"), "The Go Authors", "Additional IP Rights Grant", "github.com/hashicorp/vault/sdk@", "Mozilla Public License", ": NOTICE")
 
 	register := func(file string, mount ...string) *exec.Cmd {
 		cmd := e.vault.Command(t.Context(), "./register.sh", append([]string{file}, mount...)...)
@@ -54,7 +76,7 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 		return cmd
 	}
 	first := harness.PluginName + "-v1.0.0"
-	e.contains(e.output(register(first)), "is running avinode v1.0.0", strings.Fields(e.file(release + ".sha256"))[0])
+	e.contains(e.output(register(first)), "is running avinode v1.0.0", binarySum)
 	e.configure("a", nil)
 	e.accepted(e.token("a"))
 	e.output(register(first))
@@ -67,9 +89,10 @@ func TestAReleaseArchiveInstallsAndUpgradesUnderReads(t *testing.T) {
 	e.contains(string(out), "is a mount of cubbyhole")
 
 	config := e.read("config/a").Data
-	second := e.output(makeCommand("install", "VERSION=v1.1.0", "PLUGIN_DIR="+plugins))
+	second := filepath.Join(plugins, nextPlugin)
+	e.output(exec.Command("cp", filepath.Join(pluginDir, nextPlugin), second))
 	e.equal("tokens", e.underReads(func() {
-		for _, step := range [][2]string{{second, "v1.1.0"}, {second, "v1.1.0"}, {first, "v1.0.0"}} {
+		for _, step := range [][2]string{{second, nextVersion}, {second, nextVersion}, {first, "v1.0.0"}} {
 			e.output(register(step[0]))
 			e.equal("running version", e.runningVersion(), step[1])
 		}

@@ -1,10 +1,12 @@
 #!/bin/sh
 # Usage: dist.sh VERSION DIRECTORY OS/ARCH...
 # Builds reproducible release archives and an OCI image. make dist puts cyclonedx-gomod on PATH.
-# Needs zip and jq.
+# Needs zip and jq. IMAGE says where the image is to be pushed, if not where the
+# release workflow puts it.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 name=vault-plugin-secrets-avinode version=$1
+image=${IMAGE:-ghcr.io/$(go list -C "$root" -m | cut -d/ -f2-)}
 mkdir -p "$2"
 dist=$(cd "$2" && pwd)
 shift 2
@@ -26,6 +28,12 @@ sbom() {
     .metadata.component.licenses = [{license: {id: "MPL-2.0"}}] | .components[] |= (.licenses = [{license: {id: licence}}])' "$work/sbom"
 }
 
+# plugin_block fills in the example's block for the binary with the given SHA-256.
+plugin_block() {
+  sed -n '/^plugin "/,$p' "$root/examples/openbao/plugin.hcl" |
+    sed -e "s|\"IMAGE\"|\"$image\"|" -e "s|\"VERSION\"|\"$version\"|" -e "s|\"SHA256\"|\"$1\"|"
+}
+
 for platform; do
   release=${name}_${version}_${platform%/*}_${platform#*/}
   binary=$name-$version
@@ -39,6 +47,7 @@ for platform; do
     sbom "$binary" >"$dist/$release.cdx.json"
   )
   sha256 "$binary" >"$dist/$release.sha256"
+  plugin_block "$(cut -c1-64 "$dist/$release.sha256")" >"$dist/$release.hcl"
   cp "$root/LICENSE" "$root/README.md" "$root/scripts/register.sh" "$root/scripts/lib.sh" .
   chmod 644 ./*
   chmod 755 "$binary" register.sh
@@ -50,7 +59,7 @@ for platform; do
   rm ./*
   echo "$dist/$release.zip"
 done
-go run -C "$root/tools/oci" . build "$work/image" "$version" "$dist/${name}_${version}_oci.tar"
+"$root/scripts/go.sh" run -C "$root/tools/oci" . build "$work/image" "$version" "$dist/${name}_${version}_oci.tar"
 echo "$dist/${name}_${version}_oci.tar"
 cd "$dist"
 sha256 "${name}_${version}"_* >SHA256SUMS

@@ -30,7 +30,7 @@ jobs:
           check-latest: true
           cache: false
       - run: make vuln RELEASE=true VULN_DB=https://vuln.go.dev
-      - run: make dist VERSION="$GITHUB_REF_NAME"
+      - run: make dist VERSION="$GITHUB_REF_NAME" IMAGE="ghcr.io/${GITHUB_REPOSITORY,,}"
       - uses: actions/attest@1e69f48acb82d1966a394da916b4c1698aa569d6 # v4.2.2
         with:
           subject-checksums: dist/SHA256SUMS
