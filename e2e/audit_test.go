@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestEachPolicyAllowsOnlyItsOwnWork(t *testing.T) {
@@ -29,6 +30,7 @@ func TestEachPolicyAllowsOnlyItsOwnWork(t *testing.T) {
 		"rotator":     status + "PUT rotate/prod",
 		"auditor":     look,
 		"prometheus":  "GET metrics",
+		"installer":   "",
 		"reader":      "GET creds/prod",
 	} {
 		policy := `path "avinode/creds/prod" { capabilities = ["read"] }`
@@ -96,11 +98,26 @@ func TestTheAuditLogSaysWhoWasGivenAToken(t *testing.T) {
 	}
 }
 
+func TestAnAuditSearchReadsAContainersOutputFromAnyNamespace(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	e.sys("sys/audit/file", data{"type": "file", "options": data{"file_path": "stdout"}})
+	e.configure("prod", nil)
+	id := fmt.Sprint(e.read("creds/prod").Data["token_id"])
+	e.eventually(5*time.Second, "our own log line", func() bool { return len(e.logged("token issued.*"+id)) > 0 })
+	who := e.vault.Command(t.Context(), "../scripts/who-had-token.sh", id)
+	who.Stdin = strings.NewReader(e.vault.Log())
+	who.Env = append(who.Env, "AUDIT_DEVICE=file", "VAULT_NAMESPACE=eu")
+	e.contains(e.output(who), "avinode/creds/prod")
+}
+
 func TestAnAuditSearchReadsWhatItIsGivenOrSaysThatItCannot(t *testing.T) {
 	tool(t, "jq")
 	e, dir := &env{T: t}, t.TempDir()
 	const id = "0123456789abcdef"
 	const entry = `prefix {"type":"response","auth":{"display_name":"app"},"response":{"data":{"access_token":"x","token_id":"` + id + `"}}}` + "\n"
+	const logLine = "2027-03-02T12:00:00.000Z [INFO]  secrets.avinode: token issued: token_id=" + id + "\n"
+	const jsonLine = `{"@level":"info","@message":"token issued","token_id":"` + id + `"}` + "\n"
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
 	fmt.Fprint(w, entry, strings.Repeat(`{"type":"request"}`+"\n", 100))
@@ -114,6 +131,12 @@ func TestAnAuditSearchReadsWhatItIsGivenOrSaysThatItCannot(t *testing.T) {
 		"gzip":        {packed.String(), 0, true},
 		"cut gzip":    {packed.String()[:packed.Len()-4], 2, true},
 		"cut entry":   {entry + entry[:len(entry)-3], 2, true},
+		"server log":  {"==> Vault server started!\n" + logLine + entry, 0, true},
+		"JSON log":    {jsonLine + entry, 0, true},
+		"no audit":    {logLine + jsonLine, 2, false},
+		"run on":      {entry + entry[:len(entry)-3] + logLine, 2, true},
+		"run on JSON": {entry + entry[:len(entry)-3] + jsonLine, 2, true},
+		"cut in two":  {entry + entry[:40] + logLine + entry[40:], 2, true},
 		"empty":       {"", 1, false},
 		"other token": {strings.ReplaceAll(entry, id, "fedcba9876543210"), 1, false},
 		"wrapped":     {fmt.Sprintf(`{"log":%q}`, entry), 2, false},

@@ -15,3 +15,9 @@ cli() {
   program=${VAULT_BIN:-$(command -v vault || command -v bao)} || die "Found neither vault nor bao; set VAULT_BIN."
   VAULT_FORMAT=table BAO_FORMAT=table "$program" "$@"
 }
+
+# root is cli in the root namespace.
+root() (
+  unset VAULT_NAMESPACE BAO_NAMESPACE
+  cli "$@"
+)

@@ -17,7 +17,7 @@ echo "$id" | grep -Eq '^[0-9a-f]{16}$' || die "Usage: $0 TOKEN_ID [AUDIT_LOG...]
 shift
 hash=$id
 if [ -n "${AUDIT_DEVICE:-}" ]; then
-  hash=$(cli write -field=hash "sys/audit-hash/$AUDIT_DEVICE" input="$id")
+  hash=$(root write -field=hash "sys/audit-hash/$AUDIT_DEVICE" input="$id")
 else
   echo "AUDIT_DEVICE is not set, so entries with a hashed token_id are left out." >&2
 fi
@@ -41,16 +41,25 @@ text() {
   esac <"$1"
 }
 
-# A line can start with the device's prefix, and a log can end in half a line.
-# Besides rows, this prints a line that starts with ! for what it cannot read.
+# A line can start with the device's prefix, and a log can end in half a line. A
+# device that writes to standard output shares it with the server's own log, as
+# text or as JSON. Besides rows, this prints a line that starts with ! for what it
+# cannot read, and last one that starts with # and says what kind of log it was.
 search() {
   jq -nRr --arg id "$id" --arg hash "$hash" '
-    def entry: .[index("{"):] | fromjson? | objects | select(.type == "request" or .type == "response");
+    def object: .[index("{"):] | fromjson? | objects;
+    def entry: object | select(.type == "request" or .type == "response");
+    def from_server:
+      (test("^[^{\"]*\\[(TRACE|DEBUG|INFO|WARN|ERROR)\\]") and (contains("\"token_id\":") | not))
+      or any(object; has("@level"));
     foreach (inputs, null) as $line ("empty";
-      if . == "audit" or ($line // "") == "" then . elif [$line | entry] == [] then "other" else "audit" end;
-      if $line == null then select(. == "other") | "!it is not a JSON audit log"
-      else $line | select(contains($id) or contains($hash)) | [entry]
-        | if . == [] then "!a line that names the token is not a whole entry" else .[0]
+      if . == "audit" or ($line // "") == "" then .
+      elif [$line | entry] != [] then "audit"
+      elif . == "server" or ($line | from_server) then "server"
+      else "other" end;
+      if $line == null then (select(. == "other") | "!it is not a JSON audit log"), "#\(.)"
+      else $line | select(contains($id) or contains($hash))
+        | if [entry] == [] then select(from_server | not) | "!a line that names the token is not a whole entry" else entry
           | select(.type == "response" and .response.data.access_token != null)
           | select(.response.data.token_id | . == $id or . == $hash)
           | [.time, .auth.display_name, .auth.entity_id, .auth.accessor, .request.remote_address, .request.path]
@@ -62,9 +71,13 @@ search() {
 [ $# -gt 0 ] || set -- -
 for log; do
   { text "$log" || unread "Could not read all of $log."; } | { search || unread "Could not search $log."; } >"$work/found"
-  grep -v '^!' "$work/found" >>"$work/rows" || true
+  grep -v '^[!#]' "$work/found" >>"$work/rows" || true
+  grep '^#' "$work/found" >>"$work/kinds" || true
   grep '^!' "$work/found" | sort -u | while read -r why; do unread "Could not read $log: ${why#!}."; done
 done
+if grep -q server "$work/kinds" && ! grep -q audit "$work/kinds"; then
+  unread "This is the server's own log, with no audit entry in it."
+fi
 [ ! -s "$work/rows" ] || printf 'TIME\tNAME\tENTITY\tACCESSOR\tADDRESS\tPATH\n' | cat - "$work/rows"
 if [ -e "$work/unread" ]; then
   echo "So this does not show everyone who may have had token $id." >&2
