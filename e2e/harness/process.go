@@ -55,6 +55,9 @@ func (p *Process) Kill() {
 	<-p.exited
 }
 
+// Signal sends a signal to the process alone.
+func (p *Process) Signal(signal os.Signal) error { return p.cmd.Process.Signal(signal) }
+
 // Log is the output so far.
 func (p *Process) Log() string {
 	log, _ := os.ReadFile(p.logFile)

@@ -140,6 +140,9 @@ func (v *Vault) run(ctx context.Context) (err error) {
 	})
 }
 
+// Configure replaces Options.HCL, from the next Restart on.
+func (v *Vault) Configure(hcl string) { v.opts.HCL = hcl }
+
 // Restart runs a stopped Raft node again.
 func (v *Vault) Restart(ctx context.Context) error {
 	if err := v.run(ctx); err != nil {
@@ -154,7 +157,15 @@ func (v *Vault) Unseal(ctx context.Context) error {
 		return err
 	}
 	return Await(ctx, startLimit, func() error {
-		_, err := v.Sys().ListMountsWithContext(ctx)
+		// An OpenBao node serves reads before any is active.
+		leader, err := v.Sys().LeaderWithContext(ctx)
+		if err != nil {
+			return err
+		}
+		if leader.HAEnabled && leader.LeaderAddress == "" {
+			return errors.New("no node is active")
+		}
+		_, err = v.Sys().ListMountsWithContext(ctx)
 		return err
 	})
 }

@@ -21,27 +21,30 @@ func main() {
 	}
 }
 
+const usage = `usage: embedded-vault server|agent -config=FILE
+       embedded-vault read|write|list [-field=NAME] PATH [KEY=VALUE ...]
+       embedded-vault plugin register|secrets enable|secrets tune [FLAG ...] ARG ...`
+
 func run(args []string) error {
-	usage := errors.New("usage: embedded-vault server|agent -config=FILE, or read|write|list [-field=NAME] PATH [KEY=VALUE ...]")
 	if len(args) < 2 {
-		return usage
-	}
-	flags := flag.NewFlagSet(args[0], flag.ExitOnError)
-	config := flags.String("config", "", "configuration file")
-	field := flags.String("field", "", "print only this field")
-	flags.Bool("f", false, "write with no data")
-	if err := flags.Parse(args[1:]); err != nil {
-		return err
+		return errors.New(usage)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	switch args[0] {
 	case "server":
-		return server(ctx, *config)
+		return server(ctx, configFlag(args))
 	case "agent":
-		return agent(ctx, *config)
+		return agent(ctx, configFlag(args))
 	case "read", "write", "list":
-		return request(ctx, args[0], *field, flags.Args())
+		return request(ctx, args[0], args[1:])
 	}
-	return usage
+	return administer(ctx, args[0]+" "+args[1], args[2:])
+}
+
+func configFlag(args []string) string {
+	flags := flag.NewFlagSet(args[0], flag.ExitOnError)
+	config := flags.String("config", "", "configuration file")
+	_ = flags.Parse(args[1:])
+	return *config
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 
@@ -11,12 +12,26 @@ import (
 	"github.com/hashicorp/vault/api"
 )
 
+// newClient makes no retries unless asked to, like Vault's CLI.
+func newClient() (*api.Client, error) {
+	client, err := api.NewClient(nil)
+	if err == nil && os.Getenv(api.EnvVaultMaxRetries) == "" {
+		client.SetMaxRetries(0)
+	}
+	return client, err
+}
+
 // request is vault read, write or list. It prints JSON, or one field bare.
-func request(ctx context.Context, verb, field string, args []string) error {
+func request(ctx context.Context, verb string, args []string) error {
+	flags := flag.NewFlagSet(verb, flag.ExitOnError)
+	field := flags.String("field", "", "print only this field")
+	flags.Bool("f", false, "write with no data")
+	_ = flags.Parse(args)
+	args = flags.Args()
 	if len(args) == 0 {
 		return errors.New("no path given")
 	}
-	client, err := api.NewClient(nil)
+	client, err := newClient()
 	if err != nil {
 		return err
 	}
@@ -44,13 +59,13 @@ func request(ctx context.Context, verb, field string, args []string) error {
 		return nil
 	case secret == nil:
 		return fmt.Errorf("no value found at %s", args[0])
-	case field == "":
+	case *field == "":
 		out := json.NewEncoder(os.Stdout)
 		out.SetIndent("", "  ")
 		return out.Encode(secret)
-	case secret.Data[field] == nil:
-		return fmt.Errorf("field %q is not present", field)
+	case secret.Data[*field] == nil:
+		return fmt.Errorf("field %q is not present", *field)
 	}
-	fmt.Print(secret.Data[field])
+	fmt.Print(secret.Data[*field])
 	return nil
 }
