@@ -318,14 +318,21 @@ func (e *env) underReads(f func()) int {
 	return len(tokens)
 }
 
-// tool finds a program that CI must have and a developer may lack.
+// lacking ends a test that needs what CI must have and a developer may lack.
+func lacking(t *testing.T, why string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatal(why)
+	}
+	t.Skip("NOT RUN: " + why)
+}
+
+// tool finds a program that a test needs.
 func tool(t *testing.T, name string) string {
+	t.Helper()
 	path, err := exec.LookPath(name)
-	switch {
-	case err != nil && os.Getenv("CI") != "":
-		t.Fatal(err)
-	case err != nil:
-		t.Skipf("NOT RUN: install %s to run this test", name)
+	if err != nil {
+		lacking(t, "install "+name+" to run this test")
 	}
 	return path
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -11,21 +12,33 @@ import (
 )
 
 // releases are the commits whose storage every later plugin must open.
-var releases = []string{"f767754"}
+var releases = []string{"f767754", "633dff0"}
 
-// buildRelease builds a past commit of the plugin as the file out.
+// needReleases skips the test in a copy without their history, unless CI is set.
+func needReleases(t *testing.T) {
+	for _, commit := range releases {
+		if exec.Command("git", "-C", "..", "cat-file", "-e", commit+":go.mod").Run() != nil {
+			lacking(t, "this test builds commit "+commit+", which a shallow clone or a source archive lacks; use a full clone")
+		}
+	}
+}
+
+// buildRelease builds a past commit's source as the file out. It takes today's
+// modules and compiler settings, or each release would compile an SDK of its own.
 func (e *env) buildRelease(commit, out string) {
 	source := e.TempDir()
 	archive := filepath.Join(source, "source.tar")
-	if output, err := exec.Command("git", "-C", "..", "archive", "-o", archive, commit).CombinedOutput(); err != nil {
-		e.Fatalf("this test needs commit %s; in a shallow clone, run git fetch --unshallow: %s", commit, output)
-	}
+	e.output(exec.Command("git", "-C", "..", "archive", "-o", archive, commit, "backend", "cmd", "internal"))
 	e.output(exec.Command("tar", "-C", source, "-xf", archive))
-	e.output(exec.Command(filepath.Join(source, "scripts/build.sh"), "v0.0.0-g"+commit, out))
+	e.output(exec.Command("cp", "-R", "../go.mod", "../go.sum", "../scripts", source))
+	build := exec.Command(filepath.Join(source, "scripts/build.sh"), "v0.0.0-g"+commit, out)
+	build.Env = append(os.Environ(), "GOFLAGS=-mod=mod") // It may import what is now an indirect module.
+	e.output(build)
 }
 
 // It compiles, so it runs alone.
 func TestAnUpgradeFromEachReleaseKeepsEverything(t *testing.T) {
+	needReleases(t)
 	for _, commit := range releases {
 		e := bareVault(t, nil)
 		install := func(file string) { e.register(true, filepath.Join(pluginDir, file)) }
