@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -13,42 +13,30 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
 
+var isOpenBao = sync.OnceValue(func() bool {
+	out, _ := exec.Command(binary, "version").Output()
+	return bytes.HasPrefix(out, []byte("OpenBao"))
+})
+
 func needOpenBao(t *testing.T) {
-	if out, _ := exec.Command(binary, "version").Output(); !bytes.HasPrefix(out, []byte("OpenBao")) {
+	if !isOpenBao() {
 		t.Skip("NOT RUN: set VAULT_BIN to a bao")
 	}
 }
 
-// It compiles, so it runs alone.
-func TestOpenBaoInstallsFromTheImageAndRegisterLeavesThatAlone(t *testing.T) {
+func TestANamespacesOwnAdminInstallsAndUpgrades(t *testing.T) {
 	needOpenBao(t)
-	tool(t, "zip")
-	e, dist, plugins := &env{T: t}, t.TempDir(), t.TempDir()
-	e.output(makeCommand("dist", "VERSION=v1.0.0", "DIST_DIR="+dist, "PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH))
-	oci, addr, release := filepath.Join(dist, "oci"), harness.FreeAddress(), filepath.Join(dist, harness.PluginName+"_v1.0.0_")
-	e.check(harness.Build(t.Context(), "the image tool", "go", "build", "-C", "tools/oci", "-o", oci, "."))
-	e.spawn(exec.Command(oci, "serve", addr))
-	e.check(harness.Await(t.Context(), 10*time.Second, func() error { return exec.Command(oci, "push", release+"oci.tar", addr+"/avinode:v1.0.0").Run() }))
-
-	config := strings.NewReplacer(
-		"REGISTRY/"+harness.PluginName, addr+"/avinode", "SHA256", e.file(release + runtime.GOOS + "_" + runtime.GOARCH + ".sha256")[:64],
-	).Replace(e.file("../examples/openbao/plugin.hcl"))
-	e = bareVault(t, func(o *harness.Options) { o.Raft, o.PluginDir, o.HCL = true, plugins, config })
-	pulled := filepath.Join(plugins, "secret-avinode-v1.0.0")
-	e.register(true, pulled)
+	t.Parallel()
+	e := bareVault(t, onRaft)
+	e.sys("sys/namespaces/eu", nil)
+	e.sys("eu/sys/policies/acl/admin", data{"policy": `path "*" { capabilities = ["create", "read", "update", "delete", "list", "sudo"] }`})
+	admin := e.sys("eu/auth/token/create-orphan", data{"policies": "admin"}).Auth.ClientToken
+	for _, step := range [][2]string{{harness.PluginName, version}, {nextPlugin, nextVersion}} {
+		e.contains(e.register(true, filepath.Join(pluginDir, step[0]), "VAULT_NAMESPACE=eu", "VAULT_TOKEN="+admin), "is running avinode "+step[1])
+	}
+	e.mount = "eu/avinode"
 	e.configure("a", nil)
-	token := e.token("a")
-	e.accepted(token)
-
-	// Neither another file of that version, nor a version that is not declared yet, may be written.
-	other := e.save(plugins, nextPlugin, e.file(filepath.Join(pluginDir, nextPlugin)))
-	e.contains(e.register(false, other, "PLUGIN_VERSION=v1.0.0"), "another SHA-256")
-	e.contains(e.register(false, other, "PLUGIN_VERSION=v1.1.0"), "Declare v1.1.0 there too")
-	e.contains(e.register(false, pulled, "PLUGIN_ENV=A=b"), "Set its env there")
-	e.register(true, pulled)
-	e.vault.Stop()
-	e.check(e.vault.Restart(t.Context()))
-	e.equal("token after a restart", e.token("a"), token)
+	e.accepted(e.token("a"))
 }
 
 func TestAMountThatMovesBetweenNamespacesKeepsWritesOnceReloaded(t *testing.T) {

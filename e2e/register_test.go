@@ -1,24 +1,32 @@
 package e2e
 
 import (
+	"context"
+	"crypto/rand"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
+	"time"
+
+	goversion "github.com/hashicorp/go-version"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 )
 
-import goversion "github.com/hashicorp/go-version"
-
 // register runs the script, which must exit as ok says, and returns all it prints.
 func (e *env) register(ok bool, file string, vars ...string) string {
 	e.Helper()
-	cmd := e.vault.Command(e.Context(), "../scripts/register.sh", file)
+	ctx, cancel := context.WithTimeout(e.Context(), 5*time.Minute)
+	defer cancel()
+	cmd := e.vault.Command(ctx, "../scripts/register.sh", file)
+	cmd.WaitDelay = time.Second
 	cmd.Env = append(cmd.Env, vars...)
 	out, err := cmd.CombinedOutput()
 	if (err == nil) != ok {
@@ -57,9 +65,77 @@ func TestRegisterKeepsOrNamesThePluginsEnvironment(t *testing.T) {
 		e.equal("tunnels", tunnels.Load(), i+1)
 	}
 
+	e.register(true, second, "PLUGIN_ENV=")
+	e.write("check/a", nil)
+	e.equal("tunnels once the proxy is removed", tunnels.Load(), 2)
+
 	_, err := e.vault.Logical().DeleteWithData("sys/plugins/catalog/secret/avinode", map[string][]string{"version": {version}})
 	e.check(err)
 	e.contains(e.register(true, first), "not carried over", "PLUGIN_ENV")
+}
+
+// as is the variable that has the script run under a policy.
+func (e *env) as(policy string) string {
+	return "VAULT_TOKEN=" + e.login(strings.ToLower(rand.Text()), policy).Token()
+}
+
+// blindInstaller may write the catalog entry, and read nothing of the catalog.
+const blindInstaller = `
+path "sys/plugins/catalog/secret/avinode" { capabilities = ["update", "sudo"] }
+path "sys/mounts/avinode" { capabilities = ["read", "update"] }
+path "sys/mounts/avinode/tune" { capabilities = ["update"] }
+path "sys/plugins/reload/backend" { capabilities = ["update"] }`
+
+func TestATokenThatCannotReadTheCatalogInstallsAndUpgrades(t *testing.T) {
+	t.Parallel()
+	e := bareVault(t, nil)
+	blind := e.as(blindInstaller)
+	for _, step := range [][2]string{{harness.PluginName, version}, {nextPlugin, nextVersion}, {harness.PluginName, version}} {
+		file := filepath.Join(pluginDir, step[0])
+		e.contains(e.register(true, file, blind), "Cannot read sys/plugins/catalog/secret/avinode")
+		e.equal("running version", e.runningVersion(), step[1])
+		e.configure("a", nil)
+		e.token("a")
+		e.register(true, file, blind)
+		e.equal("reads, which a needless reload would reset", e.read("status/a").Data["reads"], 1)
+	}
+}
+
+func TestTheInstallerPolicyIsEnoughAndHasNothingToSpare(t *testing.T) {
+	t.Parallel()
+	e := bareVault(t, onRaft)
+	policy := e.file("../examples/policies/installer.hcl")
+	// complaints installs and upgrades from nothing.
+	complaints := func(policy string) (all string) {
+		e.check(e.vault.Sys().Unmount(e.mount))
+		token := e.as(policy)
+		for _, file := range []string{harness.PluginName, nextPlugin} {
+			cmd := e.vault.Command(t.Context(), "../scripts/register.sh", filepath.Join(pluginDir, file))
+			cmd.Env = append(cmd.Env, token, "PLUGIN_ENV=")
+			var stderr strings.Builder
+			cmd.Stderr = &stderr
+			_ = cmd.Run() // It says why it fails.
+			all += stderr.String()
+		}
+		return all
+	}
+	e.equal("complaints", complaints(policy), "")
+	e.equal("running version", e.runningVersion(), nextVersion)
+	for _, rule := range regexp.MustCompile(`path ".*" \{\n.*\n\}`).FindAllString(policy, -1) {
+		needed := isOpenBao() || !strings.Contains(rule, `catalog"`)
+		e.equal("complaints without "+rule, complaints(strings.Replace(policy, rule, "", 1)) != "", needed)
+	}
+}
+
+func TestAStandbyThatDoesNotAnswerIsNamedAndNotWaitedFor(t *testing.T) {
+	t.Parallel()
+	leader := bareVault(t, onRaft)
+	leader.register(true, filepath.Join(pluginDir, harness.PluginName))
+	silent := leader.growCluster()[0].vault
+	leader.check(silent.Signal(syscall.SIGSTOP))
+	// With this much patience in the CLI, only the script's own limit can end it.
+	out := leader.register(true, filepath.Join(pluginDir, nextPlugin), "VAULT_CLIENT_TIMEOUT=1h")
+	leader.contains(out, "Left to do: "+silent.Address())
 }
 
 func TestAnUpgradeThroughAStandbyReachesOrNamesEveryNode(t *testing.T) {
@@ -83,12 +159,16 @@ func TestAnUpgradeThroughAStandbyReachesOrNamesEveryNode(t *testing.T) {
 	}
 }
 
+func (e *env) git(dir string, args ...string) {
+	settings := []string{"-C", dir, "-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgSign=false"}
+	e.output(exec.Command("git", append(settings, args...)...))
+}
+
 func TestDevelopmentVersionsSortInCommitOrder(t *testing.T) {
+	tool(t, "git")
 	e, dir := &env{T: t}, t.TempDir()
 	e.check(os.CopyFS(dir+"/scripts", os.DirFS("../scripts")))
-	git := func(args ...string) {
-		e.output(exec.Command("git", append([]string{"-C", dir, "-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgSign=false"}, args...)...))
-	}
+	git := func(args ...string) { e.git(dir, args...) }
 	last := goversion.Must(goversion.NewSemver("v0.1.0-dev.gfffffff"))
 	rises := func() {
 		next, err := goversion.NewSemver(e.output(exec.Command("sh", dir+"/scripts/version.sh")))

@@ -3,24 +3,33 @@
 #
 # Registers the plugin and mounts it, or upgrades the mount if it exists. Safe
 # to run twice. A file of the same name and content must be in the plugin
-# directory of every Vault server.
+# directory of every Vault server; it can be one that OpenBao has pulled.
 #
 #   VAULT_BIN       the CLI; vault or bao by default
 #   PLUGIN_NAME     the name in the catalog; avinode by default
 #   PLUGIN_VERSION  needed only if PLUGIN_FILE cannot run on this machine
 #   PLUGIN_ENV      the plugin's environment, as NAME=VALUE words. Vault does not
 #                   show an entry's, so give it on every upgrade; empty for none.
+#
+# With plugin_auto_register, OpenBao writes ("declares") catalog entries itself,
+# and no node becomes active if it meets one that came through the API. So this
+# script leaves a declared entry alone, and adds none beside one.
 set -euf
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
 [ -f "${1:-}" ] || die "Usage: $0 PLUGIN_FILE [MOUNT]"
-file=$(cd "$(dirname "$1")" && pwd)/$(basename "$1")
-mount=${2:-avinode} name=${PLUGIN_NAME:-avinode}
-mount=${mount%/} catalog=sys/plugins/catalog/secret/$name
+command=$(basename "$1")
+file=$(cd "$(dirname "$1")" && pwd)/$command
+mount=${2:-avinode}
+mount=${mount%/}
+name=${PLUGIN_NAME:-avinode}
+entry=sys/plugins/catalog/secret/$name
 version=${PLUGIN_VERSION:-$("$file" --version | cut -d' ' -f2)}
 [ -n "$version" ] || die "Cannot get the version from $file; set PLUGIN_VERSION."
 sum=$(sha256 - <"$file" | cut -c1-64)
+
+warn() { echo "$*" >&2; }
 
 quote() { printf '"%s"' "$(printf %s "$1" | sed 's/[\\"]/\\&/g')"; }
 
@@ -30,19 +39,41 @@ for word in ${PLUGIN_ENV:-}; do
   env=${env:+$env,}$(quote "$word")
 done
 
-# root is cli for the paths that only the root namespace has.
-root() (
-  unset VAULT_NAMESPACE BAO_NAMESPACE
-  cli "$@"
-)
+# The server
 
 talk_to() { export VAULT_ADDR="$1" BAO_ADDR="$1"; }
 
+# answers gives a node 3 seconds, where the CLI would wait for minutes.
+answers() (
+  talk_to "$1"
+  export VAULT_CLIENT_TIMEOUT=3 BAO_CLIENT_TIMEOUT=3 VAULT_MAX_RETRIES=0 BAO_MAX_RETRIES=0
+  mount_type
+) >/dev/null 2>&1
+
+leader_field() { root read -field="$1" sys/leader 2>/dev/null; }
+
+# Declarations came with OpenBao 2.5, and Vault has none.
+can_declare() {
+  case $(root read -field=version sys/seal-status 2>/dev/null) in 1.* | 2.[0-4].*) return 1 ;; esac
+}
+
+# shared BODY ARG... is cli for what all namespaces share, and prints its answer
+# or its error. Vault has those paths in the root namespace alone, while OpenBao
+# lets a namespace's own token use them only through that namespace.
+shared() {
+  body=$1
+  shift
+  answer=$(printf %s "$body" | root "$@" 2>&1) && echo "$answer" && return
+  case $answer in *"permission denied"*)
+    answer=$(printf %s "$body" | cli "$@" 2>&1) && echo "$answer" && return ;;
+  esac
+  echo "$answer"
+  return 1
+}
+
+# The mount
+
 mount_field() { cli read -field="$1" "sys/mounts/$mount"; }
-
-running() { [ "$(mount_field running_plugin_version)" = "$version" ] && [ "$(mount_field running_sha256)" = "$sum" ]; }
-
-reload() { cli write sys/plugins/reload/backend mounts="$mount/" >/dev/null; }
 
 # mount_type prints nothing if nothing is mounted.
 mount_type() {
@@ -50,77 +81,154 @@ mount_type() {
   case $type in *"No secret engine mount"*) ;; *) die "$type" ;; esac
 }
 
-# entry_field FIELD [VERSION] prints nothing if there is no such entry or field.
-entry_field() {
-  value=$(root read -field="$1" "$catalog" version="${2:-$version}" 2>&1) && echo "$value" && return
-  case $value in *[Nn]"o value found"* | *"not present"*) ;; *) die "Cannot read $catalog, so it is not safe to write: $value" ;; esac
+running() {
+  [ "$(mount_field running_plugin_version)" = "$version" ] && [ "$(mount_field running_sha256)" = "$sum" ]
 }
 
-# An OpenBao standby serves reads and reloads by itself, from a copy that lags.
-if [ "$(root read -field=is_self sys/leader 2>/dev/null)" != true ] && active=$(root read -field=leader_address sys/leader 2>/dev/null) && [ -n "$active" ]; then
-  if (talk_to "$active" && mount_type) >/dev/null 2>&1; then
-    talk_to "$active"
+# name_version makes the mount, or has it use this version from its next start.
+name_version() {
+  if [ -n "$(mount_type)" ]; then
+    cli write "sys/mounts/$mount/tune" plugin_version="$version"
   else
-    echo "The active node, $active, cannot be reached from here. If this fails, run it again there." >&2
-  fi
-fi
-
-mounted=$(mount_type)
-[ "${mounted:-$name}" = "$name" ] || die "$mount/ is a mount of $mounted, not $name. Name another mount, or set PLUGIN_NAME."
-
-# OpenBao does not unseal if its configuration declares a version that was
-# written through the API, now or after the next upgrade.
-entry_sum=$(entry_field sha256)
-entry_command=$(entry_field command)
-declared=$(entry_field declarative)
-written='' reloaded=''
-if [ "$declared" = true ]; then
-  [ "$entry_sum" = "$sum" ] || die "The server's configuration declares $name $version with another SHA-256. Change it there."
-  [ -z "$env" ] || die "The server's configuration declares $name $version. Set its env there, not in PLUGIN_ENV."
-elif [ "$entry_sum $entry_command" != "$sum $(basename "$file")" ] || [ -n "$env" ]; then
-  others=$(root read -field=detailed sys/plugins/catalog 2>/dev/null | grep -o " name:$name [^]]*type:secret version:v[^] ]*" | sed 's/.*version://')
-  for other in $others ${mounted:+$(mount_field running_plugin_version)}; do
-    [ "$(entry_field declarative "$other")" != true ] ||
-      die "The server's configuration declares $name $other. Declare $version there too, restart each node, and run this again."
-  done
-  root write "$catalog" - >/dev/null <<EOF
-{"command": $(quote "$(basename "$file")"), "sha256": "$sum", "version": "$version", "env": [$env]}
-EOF
-  written=true
-  if [ -n "$mounted$entry_sum" ] && [ -z "${PLUGIN_ENV+set}" ]; then
-    echo "Any env of the earlier catalog entry, such as HTTPS_PROXY, is not carried over. If it had one, run this again with PLUGIN_ENV." >&2
-  fi
-fi
-
-if [ -z "$mounted" ]; then
-  cli write "sys/mounts/$mount" - >/dev/null <<EOF
+    cli write "sys/mounts/$mount" - <<EOF
 {"type": "$name", "seal_wrap": true, "config": {"plugin_version": "$version", "audit_non_hmac_response_keys": ["token_id"]}}
 EOF
+  fi >/dev/null
+}
+
+reload() { cli write sys/plugins/reload/backend mounts="$mount/" >/dev/null; }
+
+# The catalog
+
+# entry_field FIELD [VERSION] prints nothing if there is no such entry or field,
+# and fails if the token may not read it.
+entry_field() {
+  value=$(shared '' read -field="$1" "$entry" version="${2:-$version}") && echo "$value" && return
+  case $value in *[Nn]"o value found"* | *"not present"*) ;; *) return 1 ;; esac
+}
+
+put_entry() {
+  shared "{\"command\": $(quote "$command"), \"sha256\": \"$sum\", \"version\": \"$version\", \"env\": [$env]$1}" write "$entry" -
+}
+
+write_entry() {
+  if ! problem=$(put_entry ''); then
+    # A file that OpenBao has pulled is a link into its cache.
+    case $problem in *"outside of configured plugin directory"*) ;; *) die "$problem" ;; esac
+    problem=$(put_entry ', "oci": true') || die "$problem"
+  fi
+  written=true
+  if [ -n "$mounted$entry_sum" ] && [ -z "${PLUGIN_ENV+set}" ]; then
+    warn "Any env of the earlier catalog entry, such as HTTPS_PROXY, is not carried over. If it had one, run this again with PLUGIN_ENV."
+  fi
+}
+
+refuse_if_another_version_is_declared() {
+  can_declare || return 0
+  if ! listed=$(shared '' read -field=detailed sys/plugins/catalog); then
+    warn "Cannot read sys/plugins/catalog, so only the running version was checked for a declaration. $never_declare"
+    listed=
+  fi
+  others=$(echo "$listed" | grep -o " name:$name [^]]*type:secret version:v[^] ]*" | sed 's/.*version://')
+  for other in $others $running_version; do
+    [ "$(entry_field declarative "$other")" != true ] ||
+      die "The catalog has $name $other from the server's configuration. Declare $version there too, restart each node, and run this again. If plugin_auto_register is now off, deregister $other first."
+  done
+}
+
+register() {
+  if [ "$(entry_field declarative)" = true ]; then
+    [ "$entry_sum" = "$sum" ] || die "The server's configuration declares $name $version with another SHA-256. Change it there."
+    [ -z "$env" ] || die "The server's configuration declares $name $version. Set its env there, not in PLUGIN_ENV."
+    [ -z "${PLUGIN_ENV+set}" ] || warn "The server's configuration declares $name $version, so any env that it sets stays."
+  elif [ "$entry_sum $(entry_field command)" != "$sum $command" ] || [ -n "${PLUGIN_ENV+set}" ]; then
+    refuse_if_another_version_is_declared
+    write_entry
+  fi
+}
+
+# register_unseen is register for a token that may write the entry and not read it.
+register_unseen() {
+  if ! can_declare; then
+    warn "Cannot read $entry, so any entry for $version was not compared with this file."
+    if [ -z "$mounted" ] || ! running || [ -n "${PLUGIN_ENV+set}" ]; then
+      write_entry
+    fi
+    return
+  fi
+  warn "Cannot read $entry, so nothing was checked for a declaration. $never_declare"
+  kept="The catalog already has $name $version, which may be declared, so it was not overwritten"
+  if [ "$running_version" = "$version" ] && ! running; then
+    die "$kept with this other file. Use a new version, or a token that can read the entry."
+  fi
+  # Naming a version that has no entry is refused, and changes nothing.
+  if problem=$(name_version 2>&1); then
+    [ -z "${PLUGIN_ENV+set}" ] || undone="$kept, and PLUGIN_ENV was not applied. Use a token that can read the entry."
+  else
+    case $problem in *"not found in the catalog"*) write_entry ;; *) die "$problem" ;; esac
+  fi
+}
+
+# The standbys. Vault's answer for the active node. OpenBao's run the plugin
+# themselves, are reloaded only if asked, and in 2.6 learn of a mount's new
+# version only when they start.
+
+catch_up() (
+  answers "$1" || return
+  talk_to "$1"
+  [ -n "$reloaded" ] || ! running || return 0
+  sleep 1 # for its copy of the catalog and the mount
+  [ "$(mount_field plugin_version)" = "$version" ] || return
+  case $(root read -field=version sys/seal-status) in 1.*) ;; *) reload ;; esac
+  running
+)
+
+# standbys prints those that the active node has heard from in the last seconds.
+standbys() {
+  [ "$(leader_field ha_enabled)" = true ] || return 0
+  if nodes=$(shared '' read sys/ha-status); then
+    echo "$nodes" | grep -o 'api_address"*: *"*[^ ",]*' | sed 's/^[^:]*: *"*//' | grep -vxF "$(leader_field leader_address)" || true
+  else
+    warn "Cannot read sys/ha-status, so no standby is checked. After an upgrade on OpenBao, restart each."
+  fi
+}
+
+# The steps
+
+# An OpenBao standby serves reads and reloads by itself, from a copy that lags.
+if [ "$(leader_field is_self)" != true ] && active=$(leader_field leader_address) && [ -n "$active" ]; then
+  if answers "$active"; then
+    talk_to "$active"
+  else
+    warn "The active node, $active, cannot be reached from here. If this fails, run it again there."
+  fi
+fi
+
+standbys=$(standbys)
+mounted=$(mount_type)
+[ "${mounted:-$name}" = "$name" ] || die "$mount/ is a mount of $mounted, not $name. Name another mount, or set PLUGIN_NAME."
+running_version=${mounted:+$(mount_field running_plugin_version)}
+
+never_declare="If the server has plugin_auto_register, never give it a block for a version that this script has registered."
+written='' reloaded='' undone=''
+if entry_sum=$(entry_field sha256); then
+  register
+else
+  register_unseen
+fi
+
+if [ -z "$(mount_type)" ]; then
+  name_version
 elif [ -n "$written" ] || ! running; then
-  cli write "sys/mounts/$mount/tune" plugin_version="$version" >/dev/null
+  name_version
   reload || die "The reload failed. To go back, run this again with the previous version's file."
   reloaded=true
 fi
 running || die "$mount/ is not running $version with SHA-256 $sum. See Vault's log."
 
-# Vault's standbys answer for the active node. OpenBao's run the plugin
-# themselves, are reloaded only if asked, and in 2.6 learn of a mount's new
-# version only when they start.
-catch_up() (
-  talk_to "$1"
-  [ -n "$reloaded" ] || ! running || return 0
-  sleep 1 # for its copy of the catalog and the mount
-  [ "$(mount_field plugin_version)" = "$version" ] || return
-  # Only OpenBao's entries have this field.
-  [ -z "$(entry_field declarative)" ] || reload
-  running
-)
-if [ "$(root read -field=ha_enabled sys/leader 2>/dev/null)" = true ]; then
-  nodes=$(root read sys/ha-status 2>/dev/null) || echo "Cannot read sys/ha-status. After an upgrade on OpenBao, restart each standby." >&2
-  active=$(root read -field=leader_address sys/leader)
-  for node in $(echo "$nodes" | grep -o 'api_address"*: *"*[^ ",]*' | sed 's/^[^:]*: *"*//' | grep -vxF "$active" || true); do
-    catch_up "$node" 2>/dev/null ||
-      echo "Left to do: $node is not known to run $version. With the file in place there, restart it; keep the old file until then." >&2
-  done
-fi
+for node in $standbys; do
+  catch_up "$node" 2>/dev/null ||
+    warn "Left to do: $node is not known to run $version. With the file in place there, restart it; keep the old file until then."
+done
 echo "$mount/ is running $name $version, SHA-256 $sum"
+[ -z "$undone" ] || die "$undone"

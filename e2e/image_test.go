@@ -1,0 +1,179 @@
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+)
+
+// The tests here compile, so they run alone.
+
+const autoRegister = "plugin_auto_register = true\n"
+
+// registry holds images of the plugin, on loopback.
+type registry struct {
+	*env
+	addr, oci string
+}
+
+func newRegistry(e *env) *registry {
+	tool(e.T, "zip")
+	tool(e.T, "jq")
+	r := &registry{env: e, addr: harness.FreeAddress(), oci: filepath.Join(e.TempDir(), "oci")}
+	e.check(harness.Build(e.Context(), "the image tool", "scripts/go.sh", "build", "-C", "tools/oci", "-o", r.oci, "."))
+	e.spawn(exec.Command(r.oci, "serve", r.addr))
+	e.check(harness.Await(e.Context(), 10*time.Second, func() error {
+		resp, err := http.Get("http://" + r.addr + "/v2/")
+		if err != nil {
+			return err
+		}
+		return resp.Body.Close()
+	}))
+	return r
+}
+
+// publish builds and pushes a version, and returns its plugin block.
+func (r *registry) publish(version string) string {
+	dist := r.TempDir()
+	image := r.addr + "/" + harness.PluginName
+	r.output(makeCommand("dist", "VERSION="+version, "DIST_DIR="+dist, "PLATFORMS="+platform, "IMAGE="+image))
+	release := filepath.Join(dist, harness.PluginName+"_"+version)
+	r.output(exec.Command(r.oci, "push", release+"_oci.tar", image+":"+version))
+	return r.file(fmt.Sprintf("%s_%s_%s.hcl", release, runtime.GOOS, runtime.GOARCH))
+}
+
+// retag gives an image another tag, as any tool but ours would.
+func (r *registry) retag(from, to string) {
+	manifests := "http://" + r.addr + "/v2/" + harness.PluginName + "/manifests/"
+	manifest, err := http.Get(manifests + from)
+	r.check(err)
+	defer manifest.Body.Close()
+	req, err := http.NewRequest(http.MethodPut, manifests+to, manifest.Body)
+	r.check(err)
+	req.Header.Set("Content-Type", manifest.Header.Get("Content-Type"))
+	resp, err := http.DefaultClient.Do(req)
+	r.check(err)
+	r.check(resp.Body.Close())
+}
+
+// downloadOnly is the example's settings, without its block.
+func (e *env) downloadOnly() string {
+	settings := regexp.MustCompile(`(?m)^plugin_.*\n`).FindAllString(e.file("../examples/openbao/plugin.hcl"), -1)
+	return strings.Join(settings, "")
+}
+
+// restartWith restarts the server with more configuration.
+func (e *env) restartWith(hcl string) {
+	e.Helper()
+	e.vault.Stop()
+	e.vault.Configure(hcl)
+	e.check(e.vault.Restart(e.Context()))
+}
+
+// breakWith restarts the server with configuration that keeps it from becoming
+// active, for the cause that it then logs.
+func (e *env) breakWith(hcl, cause string) {
+	e.vault.Stop()
+	e.vault.Configure(hcl)
+	ctx, cancel := context.WithTimeout(e.Context(), 8*time.Second)
+	defer cancel()
+	_ = e.vault.Restart(ctx)
+	e.eventually(30*time.Second, cause, func() bool { return len(e.logged(cause)) > 0 })
+	status := e.output(e.vault.Command(e.Context(), binary, "status"))
+	e.contains(strings.Join(strings.Fields(status), " "), "Sealed false", "HA Mode standby")
+}
+
+func TestNoSlipInABlockHarmsAClusterThatOnlyDownloads(t *testing.T) {
+	needOpenBao(t)
+	images := newRegistry(&env{T: t})
+	first := images.publish("v1.0.0")
+	second := images.publish("v1.1.0")
+	images.retag("v1.1.0", "v2.0.0")
+	plugins := t.TempDir()
+	pulled := func(version string) string { return filepath.Join(plugins, "secret-avinode-"+version) }
+	leader := bareVault(t, func(o *harness.Options) {
+		o.Raft = true
+		o.PluginDir = plugins
+		o.HCL = images.downloadOnly() + first
+	})
+	leader.register(true, pulled("v1.0.0"))
+	leader.configure("a", nil)
+	token := leader.token("a")
+	nodes := append(leader.growCluster(), leader)
+
+	rollOut := func(block, wantVersion string) {
+		for _, node := range nodes {
+			node.restartWith(node.downloadOnly() + block)
+		}
+		leader.check(harness.Await(t.Context(), time.Minute, func() error {
+			_, err := leader.vault.Logical().Write("cubbyhole/other", data{"a": "write"})
+			return err
+		}))
+		for _, node := range nodes {
+			node.equal("token", node.token("a"), token)
+			node.equal("running version", node.runningVersion(), wantVersion)
+		}
+	}
+	rollOut(strings.ReplaceAll(second, "v1.1.0", "v9.9.9"), "v1.0.0")
+	leader.contains(leader.vault.Log(), "failed to download plugin")
+
+	rollOut(strings.ReplaceAll(second, "v1.1.0", "v2.0.0"), "v1.0.0")
+	leader.contains(leader.register(false, pulled("v2.0.0"), "PLUGIN_VERSION=v2.0.0"), "version mismatch")
+
+	rollOut(second, "v1.0.0")
+	leader.register(true, pulled("v1.1.0"))
+	rollOut(second, "v1.1.0")
+}
+
+func TestRegisterLeavesDeclaredEntriesAlone(t *testing.T) {
+	needOpenBao(t)
+	images := newRegistry(&env{T: t})
+	first := images.publish("v1.0.0")
+	second := images.publish("v1.1.0")
+	plugins := t.TempDir()
+	settings := "plugin_auto_download = true\n" + autoRegister
+	e := bareVault(t, func(o *harness.Options) {
+		o.Raft = true
+		o.PluginDir = plugins
+		o.HCL = settings + first
+	})
+	pulled := filepath.Join(plugins, "secret-avinode-v1.0.0")
+	blind := e.as(blindInstaller)
+	e.contains(e.register(true, pulled, blind), "nothing was checked for a declaration")
+	e.configure("a", nil)
+	token := e.token("a")
+	e.accepted(token)
+
+	// Neither another file of that version, nor a version that is not declared yet, may be written.
+	other := e.save(plugins, nextPlugin, e.file(filepath.Join(pluginDir, nextPlugin)))
+	e.contains(e.register(false, other, "PLUGIN_VERSION=v1.0.0"), "another SHA-256")
+	e.contains(e.register(false, other, "PLUGIN_VERSION=v1.0.0", blind), "not overwritten")
+	e.contains(e.register(false, other, "PLUGIN_VERSION=v1.1.0"), "Declare v1.1.0 there too")
+	e.contains(e.register(false, pulled, "PLUGIN_ENV=A=b"), "Set its env there")
+	e.contains(e.register(false, pulled, "PLUGIN_ENV=A=b", blind), "PLUGIN_ENV was not applied")
+	e.contains(e.register(true, pulled, "PLUGIN_ENV="), "any env that it sets stays")
+	e.register(true, pulled)
+
+	e.restartWith(settings + first + second)
+	e.equal("token with both blocks", e.token("a"), token)
+	e.register(true, filepath.Join(plugins, "secret-avinode-v1.1.0"), blind)
+	e.restartWith(settings + second)
+	e.equal("token after the upgrade", e.token("a"), token)
+	e.equal("running version", e.runningVersion(), "v1.1.0")
+
+	// The other outage of the troubleshooting page, and its cure.
+	images.retag("v1.0.0", "v2.0.0")
+	misnamed := second + strings.ReplaceAll(first, "v1.0.0", "v2.0.0")
+	e.breakWith(settings+misnamed, "plugin version mismatch")
+	e.restartWith(e.downloadOnly() + misnamed)
+	e.equal("token after the cure", e.token("a"), token)
+}
