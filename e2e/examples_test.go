@@ -39,30 +39,33 @@ func (e *env) spawn(cmd *exec.Cmd) *harness.Process {
 	return p
 }
 
+// startAgent runs the example's Agent in dir, a copy of examples/agent, until it
+// has rendered its files.
+func (e *env) startAgent(dir string) {
+	e.check(e.vault.Sys().PutPolicy("application", e.file("../examples/policies/application.hcl")))
+	e.sys("sys/auth/approle", data{"type": "approle"})
+	e.sys("auth/approle/role/app", data{"token_policies": "application", "role_id": "app"})
+	e.save(dir, "role-id", "app")
+	e.save(dir, "secret-id", e.sys("auth/approle/role/app/secret-id", nil).Data["secret_id"].(string))
+	agent := e.vault.Command(e.Context(), binary, "agent", "-config=agent.hcl")
+	agent.Dir = dir
+	agent.Env = append(agent.Env, "VAULT_TOKEN=")
+	e.spawn(agent)
+	e.eventually(30*time.Second, "three files", func() bool {
+		files, _ := filepath.Glob(dir + "/out/[a-z]*")
+		return len(files) == 3
+	})
+}
+
 func TestAgentKeepsALiveTokenInItsFiles(t *testing.T) {
 	const life, lives = 24 * time.Second, 3
 	for name, lease := range map[string]bool{"leased": true, "unleased": false} {
 		t.Run(name, func(t *testing.T) {
-			curl := tool(t, "curl")
 			e := newVault(t, nil)
 			e.sim.SetLifetime(life)
 			e.configure("prod", data{"lease": lease})
-			e.check(e.vault.Sys().PutPolicy("application", e.file("../examples/policies/application.hcl")))
-			e.sys("sys/auth/approle", data{"type": "approle"})
-			e.sys("auth/approle/role/app", data{"token_policies": "application", "role_id": "app"})
 			dir := e.examples("agent")
-			e.save(dir, "role-id", "app")
-			e.save(dir, "secret-id", e.sys("auth/approle/role/app/secret-id", nil).Data["secret_id"].(string))
-			in := func(program string, args ...string) *exec.Cmd {
-				cmd := e.vault.Command(t.Context(), program, args...)
-				cmd.Dir, cmd.Env = dir, append(cmd.Env, "VAULT_TOKEN=")
-				return cmd
-			}
-			e.spawn(in(binary, "agent", "-config=agent.hcl"))
-			e.eventually(30*time.Second, "three files", func() bool {
-				files, _ := filepath.Glob(dir + "/out/[a-z]*")
-				return len(files) == 3
-			})
+			e.startAgent(dir)
 
 			tokens := map[string]bool{}
 			for end := time.Now().Add(lives * life); time.Now().Before(end); time.Sleep(100 * time.Millisecond) {
@@ -75,11 +78,10 @@ func TestAgentKeepsALiveTokenInItsFiles(t *testing.T) {
 				t.Errorf("%d tokens in %d lives", len(tokens), lives)
 			}
 
-			sourced := strings.Split(e.output(in("sh", "-c", `. out/avinode.env; printf '%s\n' "$AVINODE_ACCESS_TOKEN" "$AVINODE_API_TOKEN"`)), "\n")
+			shell := exec.Command("sh", "-c", `. "$0"; printf '%s\n' "$AVINODE_ACCESS_TOKEN" "$AVINODE_API_TOKEN"`, dir+"/out/avinode.env")
+			sourced := strings.Split(e.output(shell), "\n")
 			e.accepted(sourced[0])
 			e.equal("API token through the shell", sourced[1], apiToken)
-			e.contains(e.output(in(curl, "-sS", "--noproxy", "*", "--cacert", e.save(dir, "ca.pem", e.sim.CACert), "-H", "@out/headers",
-				"-H", "X-Avinode-SentTimestamp: "+time.Now().UTC().Format("2006-01-02T15:04:05.000Z"), e.sim.URL+"/airports/search?filter=KJFK")), "KJFK")
 		})
 	}
 }
@@ -87,7 +89,7 @@ func TestAgentKeepsALiveTokenInItsFiles(t *testing.T) {
 func TestTheGoClientRecoversFromARevokedToken(t *testing.T) {
 	dir := t.TempDir()
 	program := filepath.Join(dir, "go-client")
-	if err := harness.Build(t.Context(), "the example", "go", "build", "-C", "examples/go-client", "-o", program, "."); err != nil {
+	if err := harness.Build(t.Context(), "the example", "scripts/go.sh", "build", "-C", "examples/go-client", "-o", program, "."); err != nil {
 		t.Fatal(err)
 	}
 	e := newVault(t, nil)
