@@ -20,11 +20,14 @@ func (b *backend) failure(req *request, err error) (*logical.Response, error) {
 	if hint := b.pathHint(req, err); hint != "" {
 		return logical.ErrorResponse("%s", hint), nil
 	}
-	subject, home := "connection", "config"
+	subject := "connection"
+	home := "config"
 	if req.area == "webhooks" {
-		subject, home = "webhook", "webhooks"
+		subject = "webhook"
+		home = "webhooks"
 	}
-	status, message := http.StatusBadRequest, err.Error()
+	status := http.StatusBadRequest
+	message := err.Error()
 	_, refused := errors.AsType[input.Refusal](err)
 	noToken, _ := errors.AsType[*tokencache.Failure](err)
 	switch missing := errors.Is(err, store.ErrMissing); {

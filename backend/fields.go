@@ -25,11 +25,13 @@ func (b *backend) takeFields(req *request) {
 	if len(req.Data) == 0 || !isRead && !isWrite {
 		return
 	}
-	path, given := b.Route(req.Path), req.Data
+	path := b.Route(req.Path)
+	given := req.Data
 	if path == nil || path.Operations[req.Operation] == nil {
 		return
 	}
-	req.Request, req.form.Values = new(*req.Request), map[string]string{}
+	req.Request = new(*req.Request)
+	req.form.Values = map[string]string{}
 	req.Data = map[string]any{}
 	for _, field := range slices.Sorted(maps.Keys(given)) {
 		switch schema := path.Fields[field]; {
@@ -41,7 +43,8 @@ func (b *backend) takeFields(req *request) {
 			req.Data[field] = given[field] // The framework warns that it is ignored.
 		default:
 			value, err := cleanValue(field, given[field], schema)
-			if req.form.Values[field] = value; err != nil {
+			req.form.Values[field] = value
+			if err != nil {
 				req.form.Refuse("%s %s", field, err)
 			}
 		}
@@ -56,7 +59,8 @@ func isOutput(path *framework.Path, field string) bool {
 
 func cleanValue(field string, raw any, schema *framework.FieldSchema) (string, error) {
 	if list, ok := raw.([]any); ok && schema.Type == framework.TypeCommaStringSlice {
-		items, errs := make([]string, len(list)), make([]error, len(list))
+		items := make([]string, len(list))
+		errs := make([]error, len(list))
 		for i, item := range list {
 			items[i], errs[i] = cleanValue(field, item, textField(""))
 		}

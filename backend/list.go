@@ -51,9 +51,11 @@ func page[T any](ctx context.Context, m *store.Mirror[T], f *input.Form) (entrie
 func listOperation[T any](nouns string, m *store.Mirror[T], info func(*T) map[string]any) *framework.PathOperation {
 	return onActive("list", "List the "+nouns+".", func(ctx context.Context, req *request) (*logical.Response, error) {
 		entries, _, err := page(ctx, m, req.form)
-		names, infos := []string{}, map[string]any{}
+		names := []string{}
+		infos := map[string]any{}
 		for _, e := range entries {
-			if names = append(names, e.name); e.err == nil {
+			names = append(names, e.name)
+			if e.err == nil {
 				infos[e.name] = info(e.item)
 			} else {
 				infos[e.name] = map[string]any{"state": "failing", "error": e.err.Error()}

@@ -52,7 +52,8 @@ func TestModel(t *testing.T) {
 			defer m.stop()
 			m.addSecret("post")
 			m.configure("a", data{"token_ttl": 60})
-			m.secret, m.tokenTTL = testSecret, 60
+			m.secret = testSecret
+			m.tokenTTL = 60
 			m.write("webhooks/w", data{"url": hookURL})
 			t.Repeat(map[string]func(*rapid.T){
 				"": m.invariants, "read": m.reads, "read again": m.reads, "refresh": m.refresh, "write": m.writeUnderReads, "delete": m.remove,
@@ -82,7 +83,8 @@ func (m *model) serve(op logical.Operation, path string, body data) {
 	m.mu.Unlock()
 	began := time.Now()
 	got := m.do(op, path, body)
-	took, isRead := time.Since(began), op == logical.ReadOperation
+	took := time.Since(began)
+	isRead := op == logical.ReadOperation
 	if isRead && live && (got.status != 200 || took > 2*time.Second) || took > 15*time.Second {
 		m.Errorf("promise 3: %d %s after %s", got.status, got.message, took)
 	}
@@ -102,7 +104,8 @@ func (m *model) serve(op logical.Operation, path string, body data) {
 	if m.seen[token] || m.secret == "" {
 		m.Errorf("promise 4: served a token of credentials that are gone")
 	}
-	m.held, m.seen[token] = token, false
+	m.held = token
+	m.seen[token] = false
 }
 
 func (m *model) reads(t *rapid.T) {
@@ -150,7 +153,11 @@ func (m *model) writeUnderReads(t *rapid.T) {
 	switch {
 	case got.status != 200:
 	case secret != m.secret:
-		m.held, m.quiet, m.secret, m.tokenTTL, m.seen = "", time.Time{}, secret, ttl, old
+		m.held = ""
+		m.quiet = time.Time{}
+		m.secret = secret
+		m.tokenTTL = ttl
+		m.seen = old
 	default:
 		m.tokenTTL = ttl
 	}
@@ -162,7 +169,9 @@ func (m *model) remove(*rapid.T) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.secret, m.held, m.quiet = "", "", time.Time{}
+	m.secret = ""
+	m.held = ""
+	m.quiet = time.Time{}
 	for token := range m.seen {
 		m.seen[token] = true
 	}

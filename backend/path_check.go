@@ -48,7 +48,8 @@ func (b *backend) check(ctx context.Context, req *request) (*logical.Response, e
 	checkup, warnings, err := b.connections.Check(ctx, req.name, req.form)
 	data := map[string]any{"ok": true}
 	for name, s := range steps(checkup) {
-		data[name], data[name+"_detail"] = s.Result, s.Detail
+		data[name] = s.Result
+		data[name+"_detail"] = s.Detail
 		if s.Result == "failed" {
 			data["ok"] = false
 		}

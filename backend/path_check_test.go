@@ -11,8 +11,10 @@ import (
 )
 
 func TestCheckNamesTheCauseAndTheRemedy(t *testing.T) {
-	disabled, forbidden := testClient, testClient
-	disabled.OAuthDisabled, forbidden.NoPermission = true, true
+	disabled := testClient
+	forbidden := testClient
+	disabled.OAuthDisabled = true
+	forbidden.NoPermission = true
 	const monday = 2 * oneDay
 	for _, tc := range []struct {
 		steps, says string // the results of tls, token, clock and api

@@ -44,7 +44,8 @@ func settingFields() fields {
 }
 
 func (b *backend) pathConfig() *framework.Path {
-	request, response := settingFields(), settingFields()
+	request := settingFields()
+	response := settingFields()
 	maps.Copy(request, fields{
 		"name":              nameField("connection"),
 		"client_secret":     secretField("The OAuth client secret. Required. Write-only."),

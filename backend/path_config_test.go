@@ -34,7 +34,9 @@ func TestAnUpdateChangesOnlyWhatItNames(t *testing.T) {
 	run(t, func(r *rig) {
 		first := data{"secret_ttl": "1000h", "lease": false, "min_ttl": 0, "ca_cert": certPEM}
 		r.configure("a", first)
-		token, before, writes := r.token("a"), r.read("config/a").data, r.store.Writes.Load()
+		token := r.token("a")
+		before := r.read("config/a").data
+		writes := r.store.Writes.Load()
 		time.Sleep(time.Minute)
 
 		r.configure("a", first)
@@ -110,7 +112,8 @@ func TestAFailedWriteChangesNothing(t *testing.T) {
 
 		r.configure("a", nil)
 		r.addSecret("post")
-		token, before := r.token("a"), r.read("config/a").data
+		token := r.token("a")
+		before := r.read("config/a").data
 		rotation := data{"client_secret": otherSecret, "token_ttl": "5m"}
 		r.sim.SetFault(avinodetest.Down())
 		r.refused(502, update, "config/a", rotation, "nothing was changed", "HTTP 500")
@@ -275,7 +278,8 @@ func TestAReadWrittenBackChangesOnlyWhatWasChanged(t *testing.T) {
 		run(t, func(r *rig) {
 			r.configure("a", data{"secret_ttl": "1 month", "base_url": "", "verify_connection": false})
 			time.Sleep(oneDay)
-			body, writes := r.read("config/a").data, r.store.Writes.Load()
+			body := r.read("config/a").data
+			writes := r.store.Writes.Load()
 			r.equal("warnings", r.write("config/a", body).warnings, "")
 			r.equal("writes for no change", r.store.Writes.Load(), writes)
 			body["verify_connection"] = false

@@ -98,7 +98,8 @@ func (b *backend) tokenResponse(g connection.Grant, err error) (*logical.Respons
 		resp.Secret.MaxTTL = resp.Secret.TTL
 	} else {
 		// Agent reads again after ttl and one more second, and refuses a ttl of 0.
-		data["ttl"], data["rotation_period"] = max(1, g.TTL-1), g.Config.TokenTTL
+		data["ttl"] = max(1, g.TTL-1)
+		data["rotation_period"] = g.Config.TokenTTL
 	}
 	resp.Warnings = g.Warnings
 	return resp, nil

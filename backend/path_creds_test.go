@@ -96,7 +96,8 @@ func TestFailuresWarnWhileTheTokenLivesAndFailAfter(t *testing.T) {
 
 			time.Sleep(time.Minute)
 			r.do(logical.ReadOperation, "creds/a", nil)
-			requests, began := r.sim.Requests(), time.Now()
+			requests := r.sim.Requests()
+			began := time.Now()
 			r.refused(tc.status, logical.ReadOperation, "creds/a", nil, `connection "a"`, cause, "retry in")
 			r.equal("requests for an answer from memory", r.sim.Requests(), requests)
 			r.equal("its time", time.Since(began), time.Duration(0))

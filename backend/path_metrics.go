@@ -36,7 +36,8 @@ func newLatencyHistogram() *prometheus.HistogramVec {
 // readMetrics fills a new registry for each scrape, so that nothing deleted
 // lingers in it.
 func (b *backend) readMetrics(ctx context.Context, _ *request) (*logical.Response, error) {
-	s, registry := &scrape{}, prometheus.NewRegistry()
+	s := &scrape{}
+	registry := prometheus.NewRegistry()
 	b.collect(ctx, s)
 	registry.MustRegister(b.latency, s)
 	families, err := registry.Gather()
@@ -72,7 +73,8 @@ func (b *backend) collect(ctx context.Context, s *scrape) {
 	hooks, hookErr := b.notifier.Webhooks.All(ctx)
 	readable(oneIf(connErr == nil && hookErr == nil))
 	for _, conn := range conns {
-		facts, status := conn.Facts(), conn.Status()
+		facts := conn.Facts()
+		status := conn.Status()
 		reads(status.Reads, conn.Name)
 		hits(status.Hits, conn.Name)
 		short(status.ShortLeases, conn.Name)
@@ -111,7 +113,8 @@ func (s *scrape) Collect(out chan<- prometheus.Metric) {
 type family func(value int64, labels ...string)
 
 func (s *scrape) family(name, help string, labelNames ...string) family {
-	desc, kind := prometheus.NewDesc("avinode_"+name, help, labelNames, nil), prometheus.GaugeValue
+	desc := prometheus.NewDesc("avinode_"+name, help, labelNames, nil)
+	kind := prometheus.GaugeValue
 	if strings.HasSuffix(name, "_total") {
 		kind = prometheus.CounterValue
 	}

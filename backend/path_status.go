@@ -92,10 +92,13 @@ func (b *backend) summary(conn *connection.Connection, s connection.Status) map[
 
 // statusRow gives time_left for people to read: 13d4h, 0d0h or -2d1h.
 func (b *backend) statusRow(conn *connection.Connection) map[string]any {
-	row, deadline := b.summary(conn, conn.Status()), conn.Config.Secret().RotateBy()
-	left, sign := deadline.Sub(b.mount.Now()), ""
+	row := b.summary(conn, conn.Status())
+	deadline := conn.Config.Secret().RotateBy()
+	left := deadline.Sub(b.mount.Now())
+	sign := ""
 	if left < 0 {
-		left, sign = -left, "-"
+		left = -left
+		sign = "-"
 	}
 	row["time_left"] = ""
 	if hours := int(left.Hours()); !deadline.IsZero() {
@@ -109,7 +112,8 @@ func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Respon
 	if err != nil {
 		return nil, err
 	}
-	s, requests := conn.Status(), int64(0)
+	s := conn.Status()
+	requests := int64(0)
 	for _, n := range s.Requests {
 		requests += n
 	}
@@ -120,10 +124,14 @@ func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Respon
 		"short_leases": s.ShortLeases, "token_requests": requests, "token_failures": requests - s.Requests[connection.OutcomeOK],
 	}
 	if f := s.Failure; f != nil {
-		data["problem"], data["remedy"], data["next_try"] = f.Error(), conn.Remedy(f), timestamp(b.mount.Now().Add(f.RetryAfter))
+		data["problem"] = f.Error()
+		data["remedy"] = conn.Remedy(f)
+		data["next_try"] = timestamp(b.mount.Now().Add(f.RetryAfter))
 	}
 	if e := s.LastError; e != nil {
-		data["last_error"], data["last_error_at"], data["last_error_kind"] = e.Report(), timestamp(e.Time), e.Kind
+		data["last_error"] = e.Report()
+		data["last_error_at"] = timestamp(e.Time)
+		data["last_error_kind"] = e.Kind
 	}
 	maps.Copy(data, b.summary(conn, s))
 	return &logical.Response{Data: data, Warnings: conn.Warnings()}, nil
@@ -131,12 +139,15 @@ func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Respon
 
 func (b *backend) readStatusAll(ctx context.Context, req *request) (*logical.Response, error) {
 	entries, more, err := page(ctx, b.connections.Mirror, req.form)
-	summaries, needy := map[string]any{}, []string{}
+	summaries := map[string]any{}
+	needy := []string{}
 	stopped, warnings := b.stoppedWebhooks(ctx)
 	for _, e := range entries {
 		summary, problems := b.overview(e)
-		if summaries[e.name] = summary; len(problems) > 0 {
-			needy, warnings = append(needy, e.name), append(warnings, problems...)
+		summaries[e.name] = summary
+		if len(problems) > 0 {
+			needy = append(needy, e.name)
+			warnings = append(warnings, problems...)
 		}
 	}
 	if extra := len(warnings) - maxStatusWarnings; extra > 0 {
@@ -151,7 +162,8 @@ func (b *backend) readStatusAll(ctx context.Context, req *request) (*logical.Res
 
 func (b *backend) stoppedWebhooks(ctx context.Context) (names, warnings []string) {
 	hooks, err := b.notifier.Webhooks.All(ctx)
-	if names = []string{}; err != nil {
+	names = []string{}
+	if err != nil {
 		warnings = []string{"A webhook gets no reminders: " + err.Error() + "."}
 	}
 	for _, h := range hooks {

@@ -38,19 +38,22 @@ func (b *backend) report(level hclog.Level, operation, area, name, message strin
 
 // reportChange also has the reminders worked out again.
 func (b *backend) reportChange(e connection.Event, name, message string, details ...string) {
-	level, area := hclog.Info, "config"
+	level := hclog.Info
+	area := "config"
 	switch e {
 	case connection.TokenIssued:
 		area = "status"
 	case connection.TokenFailed:
-		level, area = hclog.Warn, "status"
+		level = hclog.Warn
+		area = "status"
 	}
 	b.report(level, string(e), area, name, message, details...)
 	b.notifier.Remind(name)
 }
 
 func (b *backend) reportReminder(name string, r reminder.Reminder) {
-	level, text := hclog.Warn, r.Text(b.mount.Path(), name)
+	level := hclog.Warn
+	text := r.Text(b.mount.Path(), name)
 	if r.Stage == reminder.Working {
 		level = hclog.Info
 	}

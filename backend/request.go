@@ -41,7 +41,8 @@ func (b *backend) HandleRequest(ctx context.Context, raw *logical.Request) (*log
 		return logical.ErrorResponse("the name is %d characters, over the limit of %d", len(name), maxName), nil
 	}
 	req := &request{raw, area, name, &input.Form{}}
-	if b.takeFields(req); req.form.Err != nil {
+	b.takeFields(req)
+	if req.form.Err != nil {
 		return b.failure(req, req.form.Err)
 	}
 	resp, err := b.Backend.HandleRequest(context.WithValue(ctx, requestKey{}, req), req.Request)

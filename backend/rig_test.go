@@ -157,7 +157,8 @@ func (j *journal[T]) add(entry T) {
 func (j *journal[T]) take() (entries []T) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	entries, j.entries = j.entries, nil
+	entries = j.entries
+	j.entries = nil
 	return entries
 }
 

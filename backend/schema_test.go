@@ -38,7 +38,8 @@ func TestEveryPathIsDescribedAndEverySecretMarked(t *testing.T) {
 func TestEveryEntryWithASecretIsSealWrapped(t *testing.T) {
 	run(t, func(r *rig) {
 		everyMetric(r)
-		token, wrapped := r.token("a"), 0
+		token := r.token("a")
+		wrapped := 0
 		for key, value := range r.contents() {
 			if strings.Contains(value, "client_secret") || strings.Contains(value, token) || strings.Contains(value, hookURL) {
 				wrapped++
@@ -109,7 +110,8 @@ func describe(path *framework.Path) string {
 	help := strings.ReplaceAll(strings.TrimSpace(path.HelpDescription), "<name>", `\<name\>`)
 	text := fmt.Sprintf("\n## `%s`\n\nOperations: %s.\n\n%s\n", title, strings.Join(ops, ", "), help)
 
-	in, out := maps.Clone(path.Fields), responseFields(path)
+	in := maps.Clone(path.Fields)
+	out := responseFields(path)
 	delete(in, "name")
 	if title == "refresh/<name>" {
 		out = nil // Its help points to creds/.

@@ -132,7 +132,8 @@ func TestInvalidationShowsReplicatedWrites(t *testing.T) {
 	run(t, func(r *rig) {
 		r.configure("a", nil)
 		r.tick()
-		token, stored := r.token("a"), r.contents()["config/a"]
+		token := r.token("a")
+		stored := r.contents()["config/a"]
 		for _, key := range []string{"config/a", "config/b"} {
 			r.put(key, strings.Replace(stored, `"lease":true`, `"lease":false`, 1))
 			r.b.InvalidateKey(context.Background(), key)

@@ -40,7 +40,8 @@ func (y *year) receive(w http.ResponseWriter, req *http.Request) {
 	y.check(json.NewDecoder(req.Body).Decode(&m))
 	y.mu.Lock()
 	defer y.mu.Unlock()
-	receiver, name := req.URL.Path[1:], m.Data.Connection
+	receiver := req.URL.Path[1:]
+	name := m.Data.Connection
 	if !wanted(receiver, name) {
 		y.Errorf("%s was sent %s", receiver, m.Data.Summary)
 	}
@@ -56,7 +57,8 @@ func (y *year) receive(w http.ResponseWriter, req *http.Request) {
 			y.lastSent = time.Now()
 		}
 		if m.Type == "avinode.credentials_working" {
-			if y.allClear++; y.refused[name] {
+			y.allClear++
+			if y.refused[name] {
 				y.Errorf("%s got a false all-clear for %s", receiver, name)
 			}
 		}
@@ -70,7 +72,8 @@ func (y *year) issue(w http.ResponseWriter, req *http.Request) {
 	y.mu.Lock()
 	defer y.mu.Unlock()
 	id := req.PostFormValue("client_id")
-	if y.refused[id] = y.revoked[id]; y.refused[id] {
+	y.refused[id] = y.revoked[id]
+	if y.refused[id] {
 		avinodetest.Refuse().ServeHTTP(w, req)
 		return
 	}
@@ -100,7 +103,8 @@ func TestASimulatedYearOfThreeReceivers(t *testing.T) {
 			r.write("webhooks/"+receiver, data{"url": "https://hook.test/" + receiver, "connections": filter})
 		}
 		var names []string
-		expiry, rotations := map[string]time.Time{}, 0
+		expiry := map[string]time.Time{}
+		rotations := 0
 		newSecret := func(name string) {
 			rotations++
 			expiry[name] = time.Now().Truncate(time.Second).Add(time.Duration(30+15*script.IntN(5)) * oneDay)

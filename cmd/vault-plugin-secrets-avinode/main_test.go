@@ -69,7 +69,8 @@ func TestATokenAndEachKindOfErrorCrossGRPC(t *testing.T) {
 		// These are how Vault turns an answer into a status.
 		status, err := logical.RespondErrorCommon(req, resp, err)
 		if resp.IsError() {
-			status, err = http.StatusBadRequest, resp.Error()
+			status = http.StatusBadRequest
+			err = resp.Error()
 		}
 		logical.AdjustErrorStatusCode(&status, err)
 		if cmp.Or(status, http.StatusOK) != want || !strings.Contains(fmt.Sprint(err), says) {

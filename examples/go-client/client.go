@@ -38,7 +38,8 @@ func (c *client) get(ctx context.Context, path string) (*http.Response, error) {
 		return resp, err
 	}
 	_ = resp.Body.Close()
-	if creds, err = c.replace(ctx, creds); err != nil {
+	creds, err = c.replace(ctx, creds)
+	if err != nil {
 		return nil, err
 	}
 	return call(ctx, creds, path)
@@ -53,7 +54,8 @@ func (c *client) current(ctx context.Context) (credentials, error) {
 	}
 	err := c.ask(ctx, "creds", map[string]any{"lease": false})
 	if left := time.Until(c.creds.expires); err != nil && left > 0 {
-		c.creds.due, err = time.Now().Add(min(left, 5*time.Second)), nil
+		c.creds.due = time.Now().Add(min(left, 5*time.Second))
+		err = nil
 	}
 	return c.creds, err
 }

@@ -77,7 +77,8 @@ func TestCallersShareOneTokenUntilItIsDue(t *testing.T) {
 					}
 				})
 			}
-			if wg.Wait(); strings.Join(w.asked, "\n") != step.asked {
+			wg.Wait()
+			if strings.Join(w.asked, "\n") != step.asked {
 				t.Errorf("step %d: asked %q", i, w.asked)
 			}
 		}

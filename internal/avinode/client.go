@@ -201,13 +201,15 @@ func (x *exchange) send(ctx context.Context, rt http.RoundTripper) *Error {
 		return x.unanswered(fault)
 	}
 	defer resp.Body.Close()
-	x.status, x.reply = resp.StatusCode, resp.Header
+	x.status = resp.StatusCode
+	x.reply = resp.Header
 	body, err := io.ReadAll(io.LimitReader(resp.Body, maxBody+1))
 	// An error status still means what it says when its body is lost: a 429
 	// must be obeyed.
 	switch {
 	case err == nil && len(body) <= maxBody:
-		x.body, x.answer = body, parseAnswer(body, resp.Header.Get("Content-Type"))
+		x.body = body
+		x.answer = parseAnswer(body, resp.Header.Get("Content-Type"))
 	case !x.succeeded():
 	case err != nil:
 		return x.unanswered(transport.BodyError(err))

@@ -254,7 +254,8 @@ func TestReportHasWhatSupportAsksFor(t *testing.T) {
 func TestRedirectIsNotFollowed(t *testing.T) {
 	c, sim := setup(Post)
 	defer sim.Start().Close()
-	c.BaseURL, c.Transport = sim.URL, transport.For(sim.CACert)
+	c.BaseURL = sim.URL
+	c.Transport = transport.For(sim.CACert)
 	sim.SetFault(avinodetest.Respond(307, "", "Location", c.TokenURL()))
 	if _, err := c.Token(t.Context(), time.Minute); err == nil || err.Kind != Redirected || sim.Requests() != 1 {
 		t.Errorf("got %v after %d requests", err, sim.Requests())

@@ -44,7 +44,8 @@ func (s secrets) scrub(text string) string {
 // tracedIn reports whether text holds n consecutive letters and digits of a
 // secret, or all of a shorter one: as they are, escaped, in base64 or in hex.
 func (s secrets) tracedIn(text string, n int) bool {
-	plain, unescaped := skeleton(text), skeleton(unescape(text))
+	plain := skeleton(text)
+	unescaped := skeleton(unescape(text))
 	shares := func(form string, width int) bool {
 		form = skeleton(form)
 		width = min(width, len(form))

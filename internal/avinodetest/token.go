@@ -37,7 +37,8 @@ func (s *Simulator) serveToken(w http.ResponseWriter, r *http.Request) {
 	s.requests++
 	s.inFlight[secret]++
 	s.maxInFlight = max(s.maxInFlight, s.inFlight[secret])
-	fault, latency := s.fault, s.latency
+	fault := s.fault
+	latency := s.latency
 	s.mu.Unlock()
 	defer s.set(func() { s.inFlight[secret]-- })
 

@@ -55,7 +55,8 @@ func (c *Connection) check(ctx context.Context, callAPI bool) (Checkup, error) {
 
 	r := Checkup{TLS: passed("connected to " + c.Config.URL()), Clock: checkClock(c.stats.skew.Load(), c.skewExplains(err))}
 	if failure != nil {
-		r.Token, r.API = failed(c.Explain(failure)), skipped("there is no new token")
+		r.Token = failed(c.Explain(failure))
+		r.API = skipped("there is no new token")
 		return r, nil
 	}
 	r.Token = passed(fmt.Sprintf("got token %s by %s; it expires at %s", token.ID(), c.Config.Method, mount.Timestamp(token.ExpiresAt)))

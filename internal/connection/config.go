@@ -58,9 +58,11 @@ type identity struct {
 
 // inUse is what goes into a token request: when that changes, the token goes.
 func (i identity) inUse() identity {
-	i.Environment, i.BaseURL = "", i.URL()
+	i.BaseURL = i.URL()
+	i.Environment = ""
 	if i.Method != avinode.JWT {
-		i.JWTAlgorithm, i.JWTAudience = "", ""
+		i.JWTAlgorithm = ""
+		i.JWTAudience = ""
 	}
 	return i
 }

@@ -47,7 +47,9 @@ func (v *version) Remedy(err error) string {
 		return "try again later"
 	}
 
-	cfg, skew, now := v.Config, v.stats.skew.Load(), v.manager.mount.Now()
+	cfg := v.Config
+	skew := v.stats.skew.Load()
+	now := v.manager.mount.Now()
 	expiry := cfg.Secret().ExpiresAt
 	switch {
 	case e.Kind == avinode.InvalidClient && !expiry.IsZero() && !now.Before(expiry):

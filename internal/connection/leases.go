@@ -35,7 +35,8 @@ func (l *leaseCounts) take(token, caller string) (over, first bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.token != token {
-		l.token, l.byCaller = token, map[string]int{}
+		l.token = token
+		l.byCaller = map[string]int{}
 	}
 	n, known := l.byCaller[caller]
 	if known || len(l.byCaller) < maxCallers {

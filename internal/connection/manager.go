@@ -87,14 +87,16 @@ func (m *Manager) use(ctx context.Context, name string, f func(*Connection) erro
 		if err != nil {
 			return err
 		}
-		if err = f(c); !errors.Is(err, tokencache.ErrClosed) || m.mount.Ctx.Err() != nil {
+		err = f(c)
+		if !errors.Is(err, tokencache.ErrClosed) || m.mount.Ctx.Err() != nil {
 			return err
 		}
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
 		// Whoever closed the cache holds the lock until the next one is in place.
-		if err = m.With(ctx, name, func() error { return nil }); err != nil {
+		err = m.With(ctx, name, func() error { return nil })
+		if err != nil {
 			return err
 		}
 	}

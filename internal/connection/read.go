@@ -27,7 +27,8 @@ type Grant struct {
 func (m *Manager) Token(ctx context.Context, name string, caller Caller, f *input.Form) (Grant, error) {
 	atLeast := input.Get(f, "min_ttl", 0, input.Seconds)
 	return m.serve(ctx, name, caller, f, func(ctx context.Context, c *Connection) (tokencache.Result, error) {
-		if c.Config.checkMinTTL(f, atLeast); f.Err != nil {
+		c.Config.checkMinTTL(f, atLeast)
+		if f.Err != nil {
 			return tokencache.Result{}, f.Err
 		}
 		return c.cache.Get(ctx, duration(atLeast))
@@ -58,7 +59,8 @@ func (m *Manager) serve(ctx context.Context, name string, caller Caller, f *inpu
 			return err
 		}
 		g = c.grant(token)
-		if g.Leased = lease && c.Config.Lease; g.Leased {
+		g.Leased = lease && c.Config.Lease
+		if g.Leased {
 			c.guard(&g, caller)
 		} else if lease && f.Values["lease"] != "" {
 			g.Warnings = append(g.Warnings, "There is no lease, because the connection has lease=false.")

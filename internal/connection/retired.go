@@ -41,12 +41,16 @@ func (c *Config) findRetired(secret string) *retired {
 // replaceSecret starts the clock for c's secret, which takes the place of old's.
 // A secret that comes back keeps its dates: f can make them earlier, not later.
 func (c *Config) replaceSecret(old *Config, f *input.Form, now time.Time) {
-	c.SecretWrittenAt, c.SecretCreatedAt, c.SecretExpiresAt = now, now, time.Time{}
+	c.SecretWrittenAt = now
+	c.SecretCreatedAt = now
+	c.SecretExpiresAt = time.Time{}
 	c.setSecretTTL(input.Period{})
-	if c.setSecretDates(f, now); old == nil {
+	c.setSecretDates(f, now)
+	if old == nil {
 		return
 	}
-	salt, back := rand.Text(), old.findRetired(c.ClientSecret)
+	salt := rand.Text()
+	back := old.findRetired(c.ClientSecret)
 	c.Retired = []retired{{salt, saltedHash(salt, old.ClientSecret), old.SecretCreatedAt, old.Secret().ExpiresAt, now}}
 	for i, r := range old.Retired {
 		if &old.Retired[i] != back && len(c.Retired) < maxRetired {

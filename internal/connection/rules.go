@@ -80,7 +80,8 @@ func (d *destination) setDestination(f *input.Form) {
 		if f.Values["environment"] != "" && d.Environment != environment {
 			f.Refuse("base_url is Avinode's %s but environment is %s; give one of them", environment, d.Environment)
 		}
-		d.Environment, d.BaseURL = environment, ""
+		d.Environment = environment
+		d.BaseURL = ""
 	}
 }
 
@@ -116,7 +117,8 @@ func (c *Config) setSecretDates(f *input.Form, now time.Time) {
 	input.Set(f, "remind_before", &c.RemindBefore, def.RemindBefore, input.Seconds)
 
 	// The expiry has two forms; the one just given replaces the other.
-	byDate, byPeriod := f.Values["secret_expires_at"] != "", f.Has("secret_ttl") && c.SecretTTL != 0
+	byDate := f.Values["secret_expires_at"] != ""
+	byPeriod := f.Has("secret_ttl") && c.SecretTTL != 0
 	switch {
 	case byDate && byPeriod && !c.SecretExpiresAt.Equal(c.Secret().ExpiresAt):
 		f.Refuse("secret_expires_at and secret_ttl disagree; give one of them")
@@ -142,7 +144,8 @@ func (c *Config) secretPeriod() input.Period {
 
 // setSecretTTL counts p from SecretCreatedAt.
 func (c *Config) setSecretTTL(p input.Period) {
-	c.SecretTTL, c.SecretPeriod = seconds(p.From(c.SecretCreatedAt).Sub(c.SecretCreatedAt)), input.Period{}
+	c.SecretTTL = seconds(p.From(c.SecretCreatedAt).Sub(c.SecretCreatedAt))
+	c.SecretPeriod = input.Period{}
 	if p.Months > 0 {
 		c.SecretPeriod = p
 	}

@@ -73,7 +73,8 @@ func (v *version) fetcher(previousSecret string) tokencache.FetchFunc {
 		grant, err := v.client(previousSecret).Token(ctx, ttl)
 		var failure *tokencache.Failure
 		if err != nil {
-			grant.ServerTime, failure = err.ServerTime, classify(err)
+			grant.ServerTime = err.ServerTime
+			failure = classify(err)
 		}
 		var skew *time.Duration
 		if !grant.ServerTime.IsZero() {

@@ -54,11 +54,13 @@ func (m *Manager) write(ctx context.Context, name string, f *input.Form, allow f
 			return err
 		}
 		verify := input.Get(f, "verify_connection", true, input.Bool)
-		if cfg, err = applyForm(old, f, m.mount.Now()); err != nil {
+		cfg, err = applyForm(old, f, m.mount.Now())
+		if err != nil {
 			return err
 		}
 		if !reflect.DeepEqual(cfg, old) {
-			if c, err = m.change(ctx, name, c, cfg, verify); err != nil {
+			c, err = m.change(ctx, name, c, cfg, verify)
+			if err != nil {
 				return err
 			}
 			m.hooks.Report(Written, name, "connection written")
@@ -75,7 +77,8 @@ func (m *Manager) write(ctx context.Context, name string, f *input.Form, allow f
 // change puts cfg in place of old, which can be nil. New credentials are tried
 // beside old's cache, which goes on serving and renewing until they are stored.
 func (m *Manager) change(ctx context.Context, name string, old *Connection, cfg *Config, verify bool) (*Connection, error) {
-	v, previousSecret := m.newVersion(name, cfg, newStats()), ""
+	v := m.newVersion(name, cfg, newStats())
+	previousSecret := ""
 	if old != nil {
 		v.stats = old.stats
 		verify = verify && cfg.inUse() != old.Config.inUse()
@@ -90,7 +93,8 @@ func (m *Manager) change(ctx context.Context, name string, old *Connection, cfg 
 		var failure *tokencache.Failure
 		settings := v.cacheSettings()
 		settings.Fetch = v.fetcher(previousSecret)
-		if token, failure = m.caches.Try(ctx, settings); failure != nil {
+		token, failure = m.caches.Try(ctx, settings)
+		if failure != nil {
 			return nil, v.verifyError(failure)
 		}
 	}
@@ -98,7 +102,8 @@ func (m *Manager) change(ctx context.Context, name string, old *Connection, cfg 
 	if err != nil {
 		return nil, err
 	}
-	if c.cache.Flush(); verify {
+	c.cache.Flush()
+	if verify {
 		c.done(token, nil)
 	}
 	return c, nil
@@ -114,7 +119,8 @@ func (m *Manager) commit(ctx context.Context, v version, verified tokencache.Tok
 			return err
 		}
 		keepToken := old != nil && old.Config.inUse() == v.Config.inUse()
-		if v.Config.Revision = rand.Text(); keepToken {
+		v.Config.Revision = rand.Text()
+		if keepToken {
 			v.Config.Revision = old.Config.Revision
 		}
 		// A write abandoned halfway could land without our knowing.

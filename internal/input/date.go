@@ -58,7 +58,8 @@ func Date(s string) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, err
 	}
-	clock, zone := day, day
+	clock := day
+	zone := day
 	if parts[2] != "" {
 		clock, err = parseAny(clockLayouts, strings.ReplaceAll(parts[2], " ", ""))
 	}

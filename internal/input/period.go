@@ -92,7 +92,8 @@ func sumTerms(s string) (sum Period, _ error) {
 		}
 		unit, known := units[name]
 		n, _ := strconv.ParseFloat(m[1], 64)
-		months, seconds := n*float64(unit.Months), n*float64(unit.Seconds)
+		months := n * float64(unit.Months)
+		seconds := n * float64(unit.Seconds)
 		switch {
 		case !known, !first && unit.roughly() >= previous.roughly():
 			return Period{}, errNotPeriod
@@ -104,7 +105,8 @@ func sumTerms(s string) (sum Period, _ error) {
 			return Period{}, errRange
 		}
 		sum = Period{sum.Months + int(months), sum.Seconds + int64(math.Round(seconds))}
-		s, previous = s[len(m[0]):], unit
+		s = s[len(m[0]):]
+		previous = unit
 	}
 	return sum, nil
 }

@@ -28,14 +28,16 @@ var synonyms = map[string][]string{
 // nothing. Of two that fit equally it picks the later.
 func Suggest(name string, fields []string) string {
 	name = fold(name)
-	best, least := "", min(3, len(name)/3)
+	best := ""
+	least := min(3, len(name)/3)
 	for _, field := range fields {
 		distance := levenshtein.Distance(name, fold(field), nil)
 		if slices.Contains(synonyms[field], name) {
 			distance = 0
 		}
 		if distance <= least {
-			best, least = field, distance
+			best = field
+			least = distance
 		}
 	}
 	return best

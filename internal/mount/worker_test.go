@@ -25,7 +25,8 @@ func TestWakesDuringARunCauseOneMoreAndStopWaits(t *testing.T) {
 		w.Stop()
 		stopped := runs.Load()
 		w.Wake()
-		if time.Sleep(time.Minute); stopped != 3 || runs.Load() != 3 {
+		time.Sleep(time.Minute)
+		if stopped != 3 || runs.Load() != 3 {
 			t.Errorf("%d runs when stopped and %d later, want 3", stopped, runs.Load())
 		}
 	})

@@ -71,7 +71,8 @@ func (a *audience) enqueue(name string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if !a.queued[name] {
-		a.queue, a.queued[name] = append(a.queue, name), true
+		a.queue = append(a.queue, name)
+		a.queued[name] = true
 	}
 	a.worker.Wake()
 }
@@ -79,8 +80,10 @@ func (a *audience) enqueue(name string) {
 func (a *audience) dequeue() (name string, ok bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if ok = len(a.queue) > 0; ok {
-		name, a.queue = a.queue[0], a.queue[1:]
+	ok = len(a.queue) > 0
+	if ok {
+		name = a.queue[0]
+		a.queue = a.queue[1:]
 		delete(a.queued, name)
 	}
 	return name, ok

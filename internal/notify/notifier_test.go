@@ -73,7 +73,8 @@ func (r *rig) tried() (tries []string) {
 	synctest.Wait()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	tries, r.tries = r.tries, nil
+	tries = r.tries
+	r.tries = nil
 	return tries
 }
 

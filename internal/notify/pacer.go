@@ -76,7 +76,8 @@ func (p *pacer) isDue(id string) bool {
 func (p *pacer) resume(h Hold) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.Hold, p.streak = h, 0
+	p.Hold = h
+	p.streak = 0
 	if soon := time.Now().Add(chatGap); p.notBefore.After(soon) {
 		p.notBefore = soon
 	}
@@ -96,14 +97,18 @@ func (p *pacer) note(id string, err *webhook.Error, gap time.Duration) (news boo
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := time.Now()
-	p.LastAttempt, p.notBefore = now, now.Add(gap)
+	p.LastAttempt = now
+	p.notBefore = now.Add(gap)
 	if err == nil {
-		p.LastSuccess, p.LastError, p.streak = now, "", 0
+		p.LastSuccess = now
+		p.LastError = ""
+		p.streak = 0
 		p.Delivered++
 		delete(p.retries, id)
 		return false
 	}
-	news, p.LastError = p.LastError != err.Error(), err.Error()
+	news = p.LastError != err.Error()
+	p.LastError = err.Error()
 	p.Failed++
 	if err.RetryAfter > 0 {
 		p.LimitedUntil = now.Add(err.RetryAfter)
@@ -114,7 +119,8 @@ func (p *pacer) note(id string, err *webhook.Error, gap time.Duration) (news boo
 
 	// A 429 is about the receiver, and any other 4xx may be about this message
 	// alone. So may whatever keeps happening to one message.
-	failures, limited := p.retries[id].failures, err.Status == http.StatusTooManyRequests
+	failures := p.retries[id].failures
+	limited := err.Status == http.StatusTooManyRequests
 	if !limited {
 		p.retries[id] = retry{failures + 1, now.Add(doubled(firstRetry, failures, maxRetry))}
 	}

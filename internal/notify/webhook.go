@@ -63,7 +63,8 @@ func (w *Webhook) Test(ctx context.Context) (string, error) {
 	if wait := time.Until(w.State().LimitedUntil); wait > 0 {
 		return "", fmt.Errorf("nothing was sent: the receiver is rate limiting, or has asked for a wait; retry in %.0fs", math.Ceil(wait.Seconds()))
 	}
-	id, mnt := "msg_"+rand.Text(), w.notifier.mount
+	id := "msg_" + rand.Text()
+	mnt := w.notifier.mount
 	summary := fmt.Sprintf("Test of webhook %q at %s: Avinode reminders will arrive here.", w.Name, strings.TrimSuffix(mnt.Path(), "/"))
 	w.resume(Hold{})
 	err := w.send(ctx, webhook.Message{
@@ -107,7 +108,8 @@ func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder)
 
 // send tries once to deliver m, and notes how it went.
 func (w *Webhook) send(ctx context.Context, m webhook.Message) *webhook.Error {
-	mnt, gap := w.notifier.mount, chatGap
+	mnt := w.notifier.mount
+	gap := chatGap
 	err := w.target().Send(ctx, m)
 	if err != nil && ctx.Err() != nil {
 		return err // We gave up; the receiver is not at fault.

@@ -25,10 +25,12 @@ func (n *Notifier) loadWebhook(ctx context.Context, name string) (*Webhook, erro
 // store.ErrMissing for a new one unless mayCreate is set.
 func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form, mayCreate bool) error {
 	return n.Webhooks.With(ctx, name, func() error {
-		old, p := Config{Format: webhook.JSON}, newPacer(Hold{})
+		old := Config{Format: webhook.JSON}
+		p := newPacer(Hold{})
 		w, err := n.Webhooks.Load(ctx, name)
 		if err == nil {
-			old, p = w.Config, w.pacer
+			old = w.Config
+			p = w.pacer
 		} else if !mayCreate || !errors.Is(err, store.ErrMissing) {
 			return err
 		}

@@ -90,15 +90,19 @@ func (s Secret) rotation(now time.Time) Reminder {
 	switch {
 	case r.Deadline.IsZero():
 	case !s.ExpiresAt.IsZero() && !now.Before(s.ExpiresAt):
-		r.Stage, r.Deadline, r.Since = Expired, s.ExpiresAt, weekly(s.ExpiresAt, now)
+		r.Stage = Expired
+		r.Deadline = s.ExpiresAt
+		r.Since = weekly(s.ExpiresAt, now)
 	case !now.Before(r.Deadline):
 		// A secret past its age limit still gets the countdown to its expiry.
-		r.Stage, r.Since = Overdue, weekly(r.Deadline, now)
+		r.Stage = Overdue
+		r.Since = weekly(r.Deadline, now)
 		if step := s.countdown(s.ExpiresAt, now); step.After(r.Since) {
 			r.Since = step
 		}
 	default:
-		if r.Since = s.countdown(r.Deadline, now); !r.Since.IsZero() {
+		r.Since = s.countdown(r.Deadline, now)
+		if !r.Since.IsZero() {
 			r.Stage = DueSoon
 		}
 	}

@@ -46,7 +46,8 @@ func TestEachStageComesOnce(t *testing.T) {
 }
 
 func TestOnlyThoseToldOfARejectionHearItIsOver(t *testing.T) {
-	rejected, working := Facts{LastUsed: start, RejectedSince: start, Proven: true}, Facts{LastUsed: start, Proven: true}
+	rejected := Facts{LastUsed: start, RejectedSince: start, Proven: true}
+	working := Facts{LastUsed: start, Proven: true}
 	sent := Sent{}
 	for i, step := range []struct {
 		facts Facts

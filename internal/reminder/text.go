@@ -57,7 +57,8 @@ func (r Reminder) Text(mount, name string) Text {
 		what = "Avinode has refused the credentials since " + stamp(r.Since) + "; act now, as no new token can be issued"
 		t.Action = fmt.Sprintf("See %sstatus/%s for the cause. If the secret is expired or revoked: %s", mount, name, HowToRotate)
 	case Working:
-		what, t = "Avinode accepts the credentials again; there is nothing to do", Text{}
+		what = "Avinode accepts the credentials again; there is nothing to do"
+		t = Text{}
 	case Unused:
 		what = "no token has been issued for 45 days, and Avinode may turn the connection off on " + stamp(r.Deadline)
 		t.Action = "If it is no longer needed, remove it in Avinode and delete " + mount + "config/" + name + ". " +

@@ -42,7 +42,8 @@ func (m *Mirror[T]) Peek(name string) *T {
 
 // Get returns an item, or ErrMissing.
 func (m *Mirror[T]) Get(ctx context.Context, name string) (item *T, err error) {
-	if item = m.Peek(name); item == nil {
+	item = m.Peek(name)
+	if item == nil {
 		err = m.With(ctx, name, func() (err error) {
 			item, err = m.Load(ctx, name)
 			return err
@@ -53,8 +54,10 @@ func (m *Mirror[T]) Get(ctx context.Context, name string) (item *T, err error) {
 
 // Load is Get for the holder of name's lock.
 func (m *Mirror[T]) Load(ctx context.Context, name string) (item *T, err error) {
-	if item = m.Peek(name); item == nil {
-		if item, err = m.load(ctx, name); err == nil {
+	item = m.Peek(name)
+	if item == nil {
+		item, err = m.load(ctx, name)
+		if err == nil {
 			m.Set(name, item)
 		}
 	}

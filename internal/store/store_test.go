@@ -39,7 +39,8 @@ func TestATableReadsOnlyWhatItUnderstands(t *testing.T) {
 
 // counting is a Mirror of a and b that takes a second to load each.
 func counting() (m *Mirror[string], loads, stops *atomic.Int64) {
-	loads, stops = new(atomic.Int64), new(atomic.Int64)
+	loads = new(atomic.Int64)
+	stops = new(atomic.Int64)
 	names := func(context.Context) ([]string, error) { return []string{"a", "b"}, nil }
 	return NewMirror(names, func(_ context.Context, name string) (*string, error) {
 		loads.Add(1)
@@ -60,7 +61,8 @@ func TestAMirrorLoadsEachItemOnce(t *testing.T) {
 			})
 		}
 		wg.Wait()
-		if m.Close(); loads.Load() != 2 || stops.Load() != 2 || !m.Complete() {
+		m.Close()
+		if loads.Load() != 2 || stops.Load() != 2 || !m.Complete() {
 			t.Errorf("%d loads, %d stops, complete %v", loads.Load(), stops.Load(), m.Complete())
 		}
 	})

@@ -34,7 +34,8 @@ func (c *Cache) schedule() {
 // one falls under its margin, and late enough that by default a token serves
 // three quarters of its life.
 func (c *Cache) untilRenewal() time.Duration {
-	life, left := c.token.lifetime(), c.left()
+	life := c.token.lifetime()
+	left := c.left()
 	lead := max(life/30, 2*time.Second) + jitter(life/30)
 	return max(left-c.margin()-lead, time.Second-(life-left))
 }

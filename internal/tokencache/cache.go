@@ -82,7 +82,8 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 	if c.failure != nil {
 		c.lastMet = time.Now()
 	}
-	need, left := max(atLeast, MinLife), c.left()
+	need := max(atLeast, MinLife)
+	left := c.left()
 	switch {
 	case left >= max(need, c.margin()) && !c.reportIsDue():
 		return c.handOut(left, need, true), nil
@@ -96,7 +97,8 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 		return Result{}, &Failure{Err: ErrShortGrant}
 	}
 	waited, err := c.replace(ctx)
-	if left = c.left(); left >= need && !errors.Is(err, ErrClosed) {
+	left = c.left()
+	if left >= need && !errors.Is(err, ErrClosed) {
 		result := c.handOut(left, need, !waited)
 		if f, ok := errors.AsType[*Failure](err); ok && c.failure == nil && left < result.Margin {
 			result.Failure = f

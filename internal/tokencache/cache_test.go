@@ -66,7 +66,8 @@ func (r *rig) config(ttl, minTTL time.Duration) Settings {
 
 func (r *rig) fetch(ctx context.Context, ttl time.Duration) (string, time.Duration, *Failure) {
 	r.change(func(w *world) {
-		w.requests, w.open = append(w.requests, time.Now()), w.open+1
+		w.requests = append(w.requests, time.Now())
+		w.open = w.open + 1
 		w.maxOpen = max(w.maxOpen, w.open)
 	})
 	defer r.change(func(w *world) { w.open-- })
@@ -143,7 +144,8 @@ func TestColdReadersShareOneRequestThatNoneCanCancel(t *testing.T) {
 func TestSteadyReadsNeverWait(t *testing.T) {
 	for _, tc := range []struct{ ttl, grant time.Duration }{{time.Minute, 59 * time.Second}, {ttl, ttl}, {2 * time.Hour, 2 * time.Hour}, {ttl, time.Minute}} {
 		run(t, func(r *rig) {
-			r.latency, r.grant = time.Second, tc.grant
+			r.latency = time.Second
+			r.grant = tc.grant
 			r.Update(r.config(tc.ttl, tc.ttl/6))
 			r.read()
 			const lives = 50
@@ -250,7 +252,8 @@ func TestAnOutageServesTheTokenToItsEndAndNoFurther(t *testing.T) {
 		}
 		n := len(r.see().requests)
 		time.Sleep(ttl)
-		if r.wantRequests(n); n > 15 {
+		r.wantRequests(n)
+		if n > 15 {
 			r.Errorf("%d requests", n)
 		}
 	})
@@ -276,7 +279,8 @@ func TestADemandForLifeIsMetOrRefused(t *testing.T) {
 
 func TestATokenThatArrivesExpiredIsAFailure(t *testing.T) {
 	run(t, func(r *rig) {
-		r.grant, r.latency = 5*time.Second, 4*time.Second
+		r.grant = 5 * time.Second
+		r.latency = 4 * time.Second
 		if _, err := r.Get(r.Context(), 0); !errors.Is(err, ErrShortGrant) || r.State().Failure == nil || r.see().saved.Token.Value != "" {
 			r.Errorf("got %v and %+v", err, r.State())
 		}
@@ -332,7 +336,8 @@ func TestRestartKeepsTokenAndRateLimit(t *testing.T) {
 		r.saveErr = errDown
 		r.read()
 		r.change(func(w *world) {
-			w.saveErr, w.answer = nil, &Failure{Class: RateLimited, RetryAfter: 10 * time.Minute, Err: errDown}
+			w.saveErr = nil
+			w.answer = &Failure{Class: RateLimited, RetryAfter: 10 * time.Minute, Err: errDown}
 		})
 		r.Flush()
 		time.Sleep(time.Minute)
@@ -380,7 +385,8 @@ func TestCloseAbandonsTheRequest(t *testing.T) {
 			r.Errorf("got %v", err)
 		}
 		time.Sleep(ttl)
-		if r.wantRequests(1); r.see().saved != (Snapshot{}) {
+		r.wantRequests(1)
+		if r.see().saved != (Snapshot{}) {
 			r.Errorf("saved %+v", r.see().saved)
 		}
 	})
@@ -392,10 +398,15 @@ func TestBackgroundRequestsAreBoundedAndSpread(t *testing.T) {
 		for range n {
 			_, _ = r.group.Restore(r.settings, Snapshot{}).Get(r.Context(), 0)
 		}
-		r.change(func(w *world) { w.latency, w.requests, w.maxOpen = time.Second, nil, 0 })
+		r.change(func(w *world) {
+			w.latency = time.Second
+			w.requests = nil
+			w.maxOpen = 0
+		})
 		time.Sleep(ttl - minTTL)
 		r.wantRequests(n)
-		w, atOnset := r.see(), 0
+		w := r.see()
+		atOnset := 0
 		for _, at := range w.requests {
 			if at.Sub(w.requests[0]) < 100*time.Millisecond {
 				atOnset++
@@ -419,7 +430,8 @@ func TestADemandIsJudgedByTheLifetimeGranted(t *testing.T) {
 		{10 * time.Minute, 8 * time.Second, 594 * time.Second, false, 7},
 	} {
 		run(t, func(r *rig) {
-			r.grant, r.latency = tc.grant, tc.latency
+			r.grant = tc.grant
+			r.latency = tc.latency
 			for end := time.Now().Add(time.Hour); time.Now().Before(end); time.Sleep(time.Second) {
 				if got, err := r.Get(r.Context(), tc.need); (err == nil) != tc.met || tc.met && got.Left < tc.need {
 					r.Fatalf("%+v: got %+v, %v", tc, got, err)

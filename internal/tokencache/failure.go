@@ -54,9 +54,11 @@ func backoff(f *Failure, n int) time.Duration {
 	if asked > 0 && f.Class == RateLimited {
 		return asked
 	}
-	first, limit := time.Second, time.Minute
+	first := time.Second
+	limit := time.Minute
 	if f.Class.lasting() {
-		first, limit = 30*time.Second, 5*time.Minute
+		first = 30 * time.Second
+		limit = 5 * time.Minute
 	}
 	wait := first << min(n, 10)
 	return max(asked, min(wait+jitter(wait/4), limit))

@@ -31,7 +31,8 @@ func (c *Cache) replace(ctx context.Context) (waited bool, _ error) {
 	case c.flight == nil:
 		c.start()
 	}
-	f, waited := c.flight, ctx.Err() == nil
+	f := c.flight
+	waited = ctx.Err() == nil
 	if !c.await(ctx, f) {
 		return waited, &Failure{Err: ErrNoAnswer}
 	}
@@ -53,19 +54,23 @@ func (c *Cache) await(ctx context.Context, f *flight) bool {
 // start runs a request on the Cache's own context, so that no caller giving up
 // cancels it for the others.
 func (c *Cache) start() *flight {
-	f, settings := &flight{started: time.Now(), done: make(chan struct{})}, c.settings
+	f := &flight{started: time.Now(), done: make(chan struct{})}
+	settings := c.settings
 	isNew := c.untried
-	c.flight, c.untried = f, false
+	c.flight = f
+	c.untried = false
 	c.workers.Go(func() {
 		defer close(f.done)
 		token, failure := c.group.fetch(c.ctx, settings, isNew)
-		if f.err = c.land(token, failure); errors.Is(f.err, ErrClosed) {
+		f.err = c.land(token, failure)
+		if errors.Is(f.err, ErrClosed) {
 			return
 		}
 		// Waiters wake after the save, so that a restart finds the token they
 		// were given. If it fails they are served all the same.
 		c.Flush()
-		if failure, _ = errors.AsType[*Failure](f.err); !errors.Is(f.err, ErrStillLimited) {
+		failure, _ = errors.AsType[*Failure](f.err)
+		if !errors.Is(f.err, ErrStillLimited) {
 			settings.Done(token, failure)
 		}
 	})
@@ -90,9 +95,12 @@ func (c *Cache) land(token Token, failure *Failure) error {
 }
 
 func (c *Cache) succeed(token Token) {
-	c.token, c.wasRead = token, false
-	c.failure, c.nextTry = nil, time.Time{}
-	c.history, c.unsaved = History{LastSuccess: token.IssuedAt, Fresh: true}, true
+	c.token = token
+	c.wasRead = false
+	c.failure = nil
+	c.nextTry = time.Time{}
+	c.history = History{LastSuccess: token.IssuedAt, Fresh: true}
+	c.unsaved = true
 }
 
 func (c *Cache) fail(f *Failure) {
@@ -101,12 +109,15 @@ func (c *Cache) fail(f *Failure) {
 		c.streak = 0
 	}
 	wait := backoff(f, c.streak)
-	c.failure, c.lastMet, c.nextTry = f, time.Now(), time.Now().Add(wait)
+	c.failure = f
+	c.lastMet = time.Now()
+	c.nextTry = time.Now().Add(wait)
 	if f.Class == RateLimited {
 		c.group.limits.impose(c.settings, wait)
 	}
 	c.unsaved = c.unsaved || f.Class == RateLimited || f.RetryAfter > 0
 	if f.Class == Rejected && c.history.RejectedSince.IsZero() {
-		c.history.RejectedSince, c.unsaved = c.group.wall(), true
+		c.history.RejectedSince = c.group.wall()
+		c.unsaved = true
 	}
 }

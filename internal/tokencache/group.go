@@ -44,7 +44,8 @@ func (g *Group) fetch(ctx context.Context, s Settings, isNew bool) (Token, *Fail
 	defer cancel()
 	defer context.AfterFunc(g.ctx, cancel)()
 
-	sent, wall := time.Now(), g.wall()
+	sent := time.Now()
+	wall := g.wall()
 	value, lifetime, failure := s.Fetch(ctx, s.TTL)
 	if failure != nil {
 		if failure.RetryAfter > 0 || failure.Class == RateLimited {

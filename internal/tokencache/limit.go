@@ -34,7 +34,8 @@ func (l *limits) impose(s Settings, d time.Duration) {
 	if until := now.Add(min(d, MaxWait)); until.After(current.until) {
 		current.until = until
 	}
-	current.tried[s.Credentials], l.byClient[s.Client] = true, current
+	current.tried[s.Credentials] = true
+	l.byClient[s.Client] = current
 }
 
 // wait is how long a request must wait. New credentials get one try without,

@@ -38,7 +38,8 @@ func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
 func (c *Cache) report(id string) (string, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	now, next := time.Now(), c.forcedAt.Add(c.gap)
+	now := time.Now()
+	next := c.forcedAt.Add(c.gap)
 	switch {
 	case c.left() < MinLife || id != "" && id != c.token.ID():
 		return "", nil
@@ -52,7 +53,9 @@ func (c *Cache) report(id string) (string, error) {
 		c.gap = minGap
 	}
 	c.forcedAt = now.Add(max(0, next.Sub(now)))
-	c.token.Reported, c.wasRead, c.unsaved = true, true, true
+	c.token.Reported = true
+	c.wasRead = true
+	c.unsaved = true
 	c.schedule()
 	return c.token.Value, nil
 }

@@ -34,7 +34,8 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 	}
 	if wait := s.LimitedUntil.Sub(g.wall()); wait > 0 {
 		c.failure = &Failure{Class: RateLimited, Err: ErrStillLimited}
-		c.lastMet, c.nextTry = time.Now(), time.Now().Add(min(wait, MaxWait))
+		c.lastMet = time.Now()
+		c.nextTry = time.Now().Add(min(wait, MaxWait))
 		g.limits.impose(settings, wait)
 	}
 	return c
@@ -44,7 +45,9 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 // if any. Its first Flush replaces whatever was stored before.
 func (g *Group) New(settings Settings, h History, verified Token) *Cache {
 	c := g.Restore(settings, Snapshot{})
-	c.history, c.unsaved, c.untried = h, true, verified.Value == ""
+	c.history = h
+	c.unsaved = true
+	c.untried = verified.Value == ""
 	if verified.Value != "" {
 		c.succeed(verified)
 	}
@@ -75,7 +78,8 @@ func (c *Cache) Flush() {
 	if !c.unsaved || c.ctx.Err() != nil {
 		return
 	}
-	s, save := Snapshot{History: c.history, Token: c.token}, c.settings.Save
+	s := Snapshot{History: c.history, Token: c.token}
+	save := c.settings.Save
 	if wait := c.group.limits.wait(c.settings, false); wait > 0 && !c.untried {
 		s.LimitedUntil = c.group.wall().Add(wait)
 	}
@@ -97,7 +101,8 @@ type State struct {
 func (c *Cache) State() State {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	s, live := State{History: c.history}, c.left() >= MinLife
+	s := State{History: c.history}
+	live := c.left() >= MinLife
 	if live {
 		s.Token = c.token
 	}

@@ -52,7 +52,8 @@ func ParseRoots(caPEM string) (*x509.CertPool, error) {
 	if caPEM == "" {
 		return nil, nil
 	}
-	roots, n := x509.NewCertPool(), 0
+	roots := x509.NewCertPool()
+	n := 0
 	for block, rest := pem.Decode([]byte(caPEM)); block != nil; block, rest = pem.Decode(rest) {
 		n++
 		cert, err := x509.ParseCertificate(block.Bytes)
