@@ -115,7 +115,8 @@ func (c *Client) authenticate(x *exchange) error {
 		x.form.Set("client_assertion_type", assertionType)
 		x.form.Set("client_assertion", assertion)
 		// The signature is what makes an assertion a credential.
-		x.secrets = append(x.secrets, assertion[strings.LastIndex(assertion, ".")+1:])
+		signature := assertion[strings.LastIndex(assertion, ".")+1:]
+		x.secrets = append(x.secrets, signature)
 	default:
 		return fmt.Errorf("unknown auth method %q", c.Method)
 	}
@@ -203,19 +204,24 @@ func (x *exchange) send(ctx context.Context, rt http.RoundTripper) *Error {
 	defer resp.Body.Close()
 	x.status = resp.StatusCode
 	x.reply = resp.Header
-	body, err := io.ReadAll(io.LimitReader(resp.Body, maxBody+1))
-	// An error status still means what it says when its body is lost: a 429
-	// must be obeyed.
-	switch {
-	case err == nil && len(body) <= maxBody:
-		x.body = body
-		x.answer = parseAnswer(body, resp.Header.Get("Content-Type"))
-	case !x.succeeded():
-	case err != nil:
+	bodyErr := x.readBody(resp.Body)
+	if !x.succeeded() {
+		// An error status means what it says even if its body is lost: a 429 must be obeyed.
+		return nil
+	}
+	return bodyErr
+}
+
+func (x *exchange) readBody(r io.Reader) *Error {
+	body, err := io.ReadAll(io.LimitReader(r, maxBody+1))
+	if err != nil {
 		return x.unanswered(transport.BodyError(err))
-	default:
+	}
+	if len(body) > maxBody {
 		return x.fail(BadResponse, "the body is over the limit of 1 MiB")
 	}
+	x.body = body
+	x.answer = parseAnswer(body, x.reply.Get("Content-Type"))
 	return nil
 }
 

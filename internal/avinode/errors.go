@@ -40,20 +40,63 @@ func (k Kind) Rejected() bool { return k == InvalidClient || k == UnauthorizedCl
 const apiPause = ", and wait 5 to 10 minutes before the next call"
 
 var explanations = map[Kind]struct{ cause, remedy string }{
-	Malformed:          {"Avinode could not read the request", "check that base_url is the API root and that no proxy rewrites form bodies"},
-	InvalidClient:      {"Avinode refused the credentials", "check that auth_method is the one chosen when the secret was made, that client_id and client_secret belong to this environment, and that the secret is not expired or revoked"},
-	UnauthorizedClient: {"OAuth is not enabled for this client", "ask Avinode support to enable OAuth and the client credentials grant for your company"},
-	RateLimited:        {"Avinode is rate limiting this client", "wait, and have everything that uses this client ID get its token from Vault"},
-	ServerError:        {"Avinode had a server error", "try later; if it lasts, contact Avinode support"},
-	Redirected:         {"the server redirected the request, and redirects are not followed", "set base_url to the final address"},
-	NetworkFailure:     {"Avinode did not answer", "check base_url, DNS, firewalls and HTTPS_PROXY on the Vault server"},
-	TLSFailure:         {"TLS failed", "check base_url and the Vault server's clock; if a proxy inspects TLS, give its CA as ca_cert"},
-	ProxyFailure:       {"the proxy did not pass the request on", "check HTTPS_PROXY, its credentials and NO_PROXY on the Vault server"},
-	InvalidToken:       {"the API refused the access token", "check that the token was not just revoked and that base_url is the API root" + apiPause},
-	APITokenRefused:    {"the API refused the API token", "check api_token against the connection's page in Avinode" + apiPause},
-	BadTimestamp:       {"the API refused the request, which usually means its timestamp", "check the Vault server's clock" + apiPause},
-	Forbidden:          {"the connection is authenticated but has no permission to search airports", "ask Avinode for access if your applications need that; other calls may work"},
-	BadResponse:        {"Avinode's answer is not usable", "check that base_url is the API root and that no proxy or firewall answers in its place"},
+	Malformed: {
+		cause:  "Avinode could not read the request",
+		remedy: "check that base_url is the API root and that no proxy rewrites form bodies",
+	},
+	InvalidClient: {
+		cause: "Avinode refused the credentials",
+		remedy: "check that auth_method is the one chosen when the secret was made, that client_id and " +
+			"client_secret belong to this environment, and that the secret is not expired or revoked",
+	},
+	UnauthorizedClient: {
+		cause:  "OAuth is not enabled for this client",
+		remedy: "ask Avinode support to enable OAuth and the client credentials grant for your company",
+	},
+	RateLimited: {
+		cause:  "Avinode is rate limiting this client",
+		remedy: "wait, and have everything that uses this client ID get its token from Vault",
+	},
+	ServerError: {
+		cause:  "Avinode had a server error",
+		remedy: "try later; if it lasts, contact Avinode support",
+	},
+	Redirected: {
+		cause:  "the server redirected the request, and redirects are not followed",
+		remedy: "set base_url to the final address",
+	},
+	NetworkFailure: {
+		cause:  "Avinode did not answer",
+		remedy: "check base_url, DNS, firewalls and HTTPS_PROXY on the Vault server",
+	},
+	TLSFailure: {
+		cause:  "TLS failed",
+		remedy: "check base_url and the Vault server's clock; if a proxy inspects TLS, give its CA as ca_cert",
+	},
+	ProxyFailure: {
+		cause:  "the proxy did not pass the request on",
+		remedy: "check HTTPS_PROXY, its credentials and NO_PROXY on the Vault server",
+	},
+	InvalidToken: {
+		cause:  "the API refused the access token",
+		remedy: "check that the token was not just revoked and that base_url is the API root" + apiPause,
+	},
+	APITokenRefused: {
+		cause:  "the API refused the API token",
+		remedy: "check api_token against the connection's page in Avinode" + apiPause,
+	},
+	BadTimestamp: {
+		cause:  "the API refused the request, which usually means its timestamp",
+		remedy: "check the Vault server's clock" + apiPause,
+	},
+	Forbidden: {
+		cause:  "the connection is authenticated but has no permission to search airports",
+		remedy: "ask Avinode for access if your applications need that; other calls may work",
+	},
+	BadResponse: {
+		cause:  "Avinode's answer is not usable",
+		remedy: "check that base_url is the API root and that no proxy or firewall answers in its place",
+	},
 }
 
 // Error is a failed call. Every field is safe to show, and fits on one line.
@@ -94,11 +137,16 @@ func (e *Error) Remedy() string {
 
 // Report gives what Avinode's support asks for.
 func (e *Error) Report() string {
-	outcome := "no response: " + e.Detail
-	if e.Status != 0 {
-		outcome = fmt.Sprintf("HTTP status: %d | codes: %s | response: %s", e.Status, strings.Join(e.Codes, ", "), e.Response)
+	parts := []string{"time: " + e.Time.UTC().Format(time.RFC3339), "URL: " + e.URL}
+	if e.Status == 0 {
+		parts = append(parts, "no response: "+e.Detail)
+	} else {
+		parts = append(parts, fmt.Sprint("HTTP status: ", e.Status))
+		parts = append(parts, "codes: "+strings.Join(e.Codes, ", "))
+		parts = append(parts, "response: "+e.Response)
 	}
-	return fmt.Sprintf("time: %s | URL: %s | %s | request: %s", e.Time.UTC().Format(time.RFC3339), e.URL, outcome, e.Request)
+	parts = append(parts, "request: "+e.Request)
+	return strings.Join(parts, " | ")
 }
 
 const maxCodes = 4
@@ -106,22 +154,41 @@ const maxCodes = 4
 var codeShape = regexp.MustCompile(`^[\w.-]{1,64}$`)
 
 func (x *exchange) fail(kind Kind, detail string) *Error {
-	e := &Error{
-		Kind: kind, Time: x.sentAt, URL: x.url, Request: x.redactedRequest(), Detail: detail,
-		Connected: x.status != 0, Status: x.status, ServerTime: x.serverTime(),
+	return &Error{
+		Kind:       kind,
+		Time:       x.sentAt,
+		URL:        x.url,
+		Request:    x.redactedRequest(),
+		Connected:  x.status != 0,
+		Status:     x.status,
+		Codes:      x.safeCodes(),
+		Response:   x.redactedResponse(),
+		Detail:     detail,
 		RetryAfter: transport.RetryAfter(x.status, x.reply, time.Now(), x.maxWait),
-		Response:   x.secrets.scrub(string(x.body)),
+		ServerTime: x.serverTime(),
 	}
+}
+
+func (x *exchange) safeCodes() []string {
+	var codes []string
 	for _, code := range x.answer.codes() {
-		if len(e.Codes) < maxCodes && codeShape.MatchString(code) && !x.secrets.tracedIn(code, traceLen) {
-			e.Codes = append(e.Codes, code)
+		if len(codes) == maxCodes {
+			break
+		}
+		if codeShape.MatchString(code) && !x.secrets.tracedIn(code, traceLen) {
+			codes = append(codes, code)
 		}
 	}
+	return codes
+}
+
+func (x *exchange) redactedResponse() string {
 	// A body that we cannot use may still hold a working token.
-	if x.status/100 == 2 && !x.answer.reportsError() || x.answer.AccessToken != "" {
-		e.Response = "[withheld: it may hold a token]"
+	claimsSuccess := x.status/100 == 2 && !x.answer.reportsError()
+	if claimsSuccess || x.answer.AccessToken != "" {
+		return "[withheld: it may hold a token]"
 	}
-	return e
+	return x.secrets.scrub(string(x.body))
 }
 
 func (x *exchange) unanswered(err *transport.Error) *Error {
@@ -146,7 +213,8 @@ func (x *exchange) unanswered(err *transport.Error) *Error {
 func (x *exchange) redactedRequest() string {
 	parts := []string{x.method}
 	for _, name := range slices.Sorted(maps.Keys(x.header)) {
-		switch value := x.header.Get(name); name {
+		value := x.header.Get(name)
+		switch name {
 		case "Accept", "Content-Type", "User-Agent":
 			parts = append(parts, name+": "+value)
 		case "Authorization":

@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"html"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -44,23 +43,43 @@ func (s secrets) scrub(text string) string {
 // tracedIn reports whether text holds n consecutive letters and digits of a
 // secret, or all of a shorter one: as they are, escaped, in base64 or in hex.
 func (s secrets) tracedIn(text string, n int) bool {
-	plain := skeleton(text)
-	unescaped := skeleton(unescape(text))
-	shares := func(form string, width int) bool {
-		form = skeleton(form)
-		width = min(width, len(form))
-		for i := 0; width > 0 && i+width <= len(form); i++ {
-			if piece := form[i : i+width]; strings.Contains(plain, piece) || strings.Contains(unescaped, piece) {
+	readings := []string{skeleton(text), skeleton(unescape(text))}
+	for _, secret := range s {
+		if secret == "" {
+			continue
+		}
+		if strings.Contains(text, secret) {
+			return true
+		}
+		for _, encoded := range encodings(secret) {
+			if holdsPiece(readings, encoded, n) {
 				return true
 			}
 		}
+		if holdsPiece(readings, hex.EncodeToString([]byte(secret)), 2*n) {
+			return true
+		}
+	}
+	return false
+}
+
+// holdsPiece reports whether any of texts holds width consecutive letters and
+// digits of secret, or all of them if it has fewer.
+func holdsPiece(texts []string, secret string, width int) bool {
+	secret = skeleton(secret)
+	if secret == "" {
 		return false
 	}
-	return slices.ContainsFunc(s, func(secret string) bool {
-		return secret != "" && strings.Contains(text, secret) ||
-			slices.ContainsFunc(encodings(secret), func(form string) bool { return shares(form, n) }) ||
-			shares(hex.EncodeToString([]byte(secret)), 2*n)
-	})
+	width = min(width, len(secret))
+	for start := 0; start+width <= len(secret); start++ {
+		piece := secret[start : start+width]
+		for _, text := range texts {
+			if strings.Contains(text, piece) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // repeats reports whether token holds the whole of secret. It overlooks a very
@@ -75,7 +94,8 @@ func encodings(secret string) []string {
 	// secret at three alignments.
 	for skip := range min(3, len(secret)) {
 		tail := []byte(secret[skip:])
-		forms = append(forms, base64.StdEncoding.EncodeToString(tail[:len(tail)/3*3]))
+		wholeGroups := tail[:len(tail)/3*3]
+		forms = append(forms, base64.StdEncoding.EncodeToString(wholeGroups))
 	}
 	return forms
 }

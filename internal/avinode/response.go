@@ -2,9 +2,7 @@ package avinode
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
-	"fmt"
 	"math"
 	"net/http"
 	"net/url"
@@ -38,16 +36,24 @@ type coded struct {
 // parseAnswer keeps the fields that have the expected type. JSON counts whatever
 // the Content-Type, which proxies rewrite; a form only if it is labelled as one.
 func parseAnswer(body []byte, contentType string) answer {
-	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff")))
-	a := answer{isObject: bytes.HasPrefix(body, []byte("{")) && json.Valid(body)}
-	if form, err := url.ParseQuery(string(body)); err == nil && !a.isObject && strings.HasPrefix(contentType, formType) {
-		return answer{
-			isObject: true, AccessToken: form.Get("access_token"), Error: form.Get("error"),
-			TokenType: []byte(form.Get("token_type")), ExpiresIn: []byte(form.Get("expires_in")),
-		}
+	body = bytes.TrimPrefix(body, []byte("\ufeff"))
+	body = bytes.TrimSpace(body)
+	if bytes.HasPrefix(body, []byte("{")) && json.Valid(body) {
+		a := answer{isObject: true}
+		_ = json.Unmarshal(body, &a)
+		return a
 	}
-	_ = json.Unmarshal(body, &a)
-	return a
+	form, err := url.ParseQuery(string(body))
+	if err != nil || !strings.HasPrefix(contentType, formType) {
+		return answer{}
+	}
+	return answer{
+		isObject:    true,
+		AccessToken: form.Get("access_token"),
+		TokenType:   []byte(form.Get("token_type")),
+		ExpiresIn:   []byte(form.Get("expires_in")),
+		Error:       form.Get("error"),
+	}
 }
 
 func (a *answer) reportsError() bool { return a.Error != "" || len(a.Meta.Errors) > 0 }
@@ -66,31 +72,50 @@ func (c *Client) grant(x *exchange, asked time.Duration) (Grant, *Error) {
 	if !x.succeeded() || a.reportsError() {
 		return Grant{}, x.fail(tokenErrorKind(x.status, a.Error), "")
 	}
-	// RFC 6749 makes expires_in optional. BearerToken is Apigee's spelling.
-	tokenType := strings.ToLower(unquote(a.TokenType))
-	seconds, err := strconv.ParseFloat(cmp.Or(unquote(a.ExpiresIn), fmt.Sprint(asked.Seconds())), 64)
-	var flaw string
-	switch {
-	case !a.isObject:
-		flaw = "the body is not a JSON object"
-	case a.AccessToken == "":
-		flaw = "it has no access_token"
-	case len(a.AccessToken) > maxToken:
-		flaw = "access_token is over the limit of 16 KiB"
-	case strings.ContainsFunc(a.AccessToken, func(r rune) bool { return r <= ' ' || r > '~' }):
-		flaw = "access_token has characters that a header cannot carry"
-	case repeats(a.AccessToken, c.ClientSecret), repeats(a.AccessToken, c.PreviousSecret):
-		flaw = "access_token repeats the client secret"
-	case tokenType != "" && tokenType != "bearer" && tokenType != "bearertoken":
-		flaw = "token_type is not Bearer"
-	case err != nil || math.IsInf(seconds, 0) || math.IsNaN(seconds) || seconds < 1:
-		flaw = "expires_in is not a positive number of seconds"
-	}
-	if flaw != "" {
+	if flaw := c.tokenFlaw(a); flaw != "" {
 		return Grant{}, x.fail(BadResponse, flaw)
 	}
-	lifetime := time.Duration(min(seconds, MaxLifetime.Seconds())) * time.Second
+	lifetime, ok := a.lifetime(asked)
+	if !ok {
+		return Grant{}, x.fail(BadResponse, "expires_in is not a positive number of seconds")
+	}
 	return Grant{AccessToken: a.AccessToken, Lifetime: lifetime, ServerTime: x.serverTime()}, nil
+}
+
+// tokenFlaw says why a's token cannot be handed out, or nothing if it can.
+func (c *Client) tokenFlaw(a *answer) string {
+	token := a.AccessToken
+	switch {
+	case !a.isObject:
+		return "the body is not a JSON object"
+	case token == "":
+		return "it has no access_token"
+	case len(token) > maxToken:
+		return "access_token is over the limit of 16 KiB"
+	case strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }):
+		return "access_token has characters that a header cannot carry"
+	case repeats(token, c.ClientSecret), repeats(token, c.PreviousSecret):
+		return "access_token repeats the client secret"
+	}
+	switch strings.ToLower(unquote(a.TokenType)) {
+	case "", "bearer", "bearertoken": // The last is Apigee's spelling.
+		return ""
+	}
+	return "token_type is not Bearer"
+}
+
+// lifetime is expires_in, or else what was asked for: RFC 6749 makes it optional.
+func (a *answer) lifetime(asked time.Duration) (time.Duration, bool) {
+	text := unquote(a.ExpiresIn)
+	if text == "" {
+		return asked, true
+	}
+	seconds, err := strconv.ParseFloat(text, 64)
+	if err != nil || math.IsInf(seconds, 0) || math.IsNaN(seconds) || seconds < 1 {
+		return 0, false
+	}
+	seconds = min(seconds, MaxLifetime.Seconds())
+	return time.Duration(seconds) * time.Second, true
 }
 
 // unquote returns a JSON string's content, nothing for null, and any other
@@ -125,18 +150,14 @@ func tokenErrorKind(status int, code string) Kind {
 
 func pingError(x *exchange) *Error {
 	a := &x.answer
-	blames := func(header string) bool {
-		return x.status < http.StatusForbidden &&
-			slices.ContainsFunc(a.Meta.Errors, func(e coded) bool { return strings.Contains(strings.ToLower(e.Title), header) })
-	}
 	switch {
 	case x.status == http.StatusOK && a.isObject && !a.reportsError():
 		return nil
-	case blames("apitoken"):
+	case x.blames("apitoken"):
 		return x.fail(APITokenRefused, "")
-	case blames("authorization"), a.Error == "invalid_token":
+	case x.blames("authorization"), a.Error == "invalid_token":
 		return x.fail(InvalidToken, "")
-	case blames("timestamp"), x.status == http.StatusBadRequest:
+	case x.blames("timestamp"), x.status == http.StatusBadRequest:
 		return x.fail(BadTimestamp, "")
 	case x.status == http.StatusUnauthorized:
 		return x.fail(APITokenRefused, "")
@@ -144,4 +165,15 @@ func pingError(x *exchange) *Error {
 		return x.fail(Forbidden, "")
 	}
 	return x.fail(tokenErrorKind(x.status, ""), "")
+}
+
+// blames reports whether an API error's title names header. The title of a 403
+// or later status can use the same words for something else.
+func (x *exchange) blames(header string) bool {
+	if x.status >= http.StatusForbidden {
+		return false
+	}
+	return slices.ContainsFunc(x.answer.Meta.Errors, func(e coded) bool {
+		return strings.Contains(strings.ToLower(e.Title), header)
+	})
 }

@@ -44,5 +44,6 @@ func ParseBaseURL(s string) (string, error) {
 	if root == "" || root == "/" {
 		root = "/api"
 	}
-	return "https://" + strings.TrimSuffix(strings.ToLower(u.Host), ":443") + root, nil
+	host := strings.TrimSuffix(strings.ToLower(u.Host), ":443")
+	return "https://" + host + root, nil
 }

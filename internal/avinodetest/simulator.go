@@ -56,7 +56,12 @@ type issued struct {
 
 // New returns a simulator that knows the given clients and is not listening.
 func New(clients ...Client) *Simulator {
-	return &Simulator{clients: clients, tokens: map[string]issued{}, assertions: map[string]bool{}, inFlight: map[string]int{}}
+	return &Simulator{
+		clients:    clients,
+		tokens:     map[string]issued{},
+		assertions: map[string]bool{},
+		inFlight:   map[string]int{},
+	}
 }
 
 // Start serves on loopback over TLS 1.2, the version that Avinode supports.
@@ -64,7 +69,11 @@ func (s *Simulator) Start() *Simulator {
 	s.server = httptest.NewUnstartedServer(s)
 	s.server.Config.ErrorLog = log.New(io.Discard, "", 0)
 	s.server.Config.ConnState = s.countSockets
-	s.server.TLS = &tls.Config{MinVersion: tls.VersionTLS12, MaxVersion: tls.VersionTLS12, GetConfigForClient: s.handshake} //nolint:gosec // As Avinode.
+	s.server.TLS = &tls.Config{ //nolint:gosec // As Avinode.
+		MinVersion:         tls.VersionTLS12,
+		MaxVersion:         tls.VersionTLS12,
+		GetConfigForClient: s.handshake,
+	}
 	s.server.StartTLS()
 	s.URL = s.server.URL + "/api"
 	s.CACert = CertPEM(s.server)

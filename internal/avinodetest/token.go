@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -68,14 +67,18 @@ func (s *Simulator) issue(w http.ResponseWriter, r *http.Request, body string) {
 			Details: []map[string]string{{"code": "invalid_" + method, "description": "Not accepted"}},
 		})
 	case client.OAuthDisabled:
-		writeJSON(w, http.StatusUnauthorized, oauthError{Error: "unauthorized_client", Description: "Grant not allowed"})
+		writeJSON(w, http.StatusUnauthorized, oauthError{
+			Error:       "unauthorized_client",
+			Description: "Grant not allowed",
+		})
 	default:
 		if s.lifetime != 0 {
 			lifetime = s.lifetime
 		}
 		token := newToken()
-		s.tokens[token] = issued{client, time.Now().Add(lifetime)}
-		writeJSON(w, http.StatusOK, tokenResponse{token, int(lifetime.Seconds()), "Bearer"})
+		s.tokens[token] = issued{client: client, expiry: time.Now().Add(lifetime)}
+		grant := tokenResponse{AccessToken: token, ExpiresIn: int(lifetime.Seconds()), TokenType: "Bearer"}
+		writeJSON(w, http.StatusOK, grant)
 	}
 }
 
@@ -125,15 +128,22 @@ func (s *Simulator) authenticate(r *http.Request, form url.Values) (client Clien
 func (s *Simulator) proves(c Client, r *http.Request, form url.Values) bool {
 	switch c.Method {
 	case "client_secret_basic":
-		return r.Header.Get("Authorization") == "Basic "+base64.StdEncoding.EncodeToString([]byte(c.ID+":"+c.Secret))
+		pair := base64.StdEncoding.EncodeToString([]byte(c.ID + ":" + c.Secret))
+		return r.Header.Get("Authorization") == "Basic "+pair
 	case "client_secret_post":
 		return form.Get("client_id") == c.ID && form.Get("client_secret") == c.Secret
 	}
 	var claims jwt.RegisteredClaims
 	_, err := jwt.ParseWithClaims(form.Get("client_assertion"), &claims,
 		func(*jwt.Token) (any, error) { return []byte(c.Secret), nil },
-		jwt.WithValidMethods(strings.Fields("HS256 HS384 HS512")), jwt.WithIssuer(c.ID), jwt.WithSubject(c.ID),
-		jwt.WithAudience("https://"+r.Host+r.URL.Path), jwt.WithExpirationRequired(), jwt.WithIssuedAt(), jwt.WithTimeFunc(s.now))
+		jwt.WithValidMethods([]string{"HS256", "HS384", "HS512"}),
+		jwt.WithIssuer(c.ID),
+		jwt.WithSubject(c.ID),
+		jwt.WithAudience("https://"+r.Host+r.URL.Path),
+		jwt.WithExpirationRequired(),
+		jwt.WithIssuedAt(),
+		jwt.WithTimeFunc(s.now),
+	)
 	if err != nil || claims.ID == "" || s.assertions[claims.ID] {
 		return false
 	}

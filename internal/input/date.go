@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -8,9 +9,14 @@ import (
 	"time"
 )
 
+const (
+	clockPattern = `(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)`
+	zonePattern  = `(?: ?(?:Z|UTC|GMT|([+-]\d\d:?\d\d)))?`
+)
+
 var (
 	// dateAndTime splits upper-case text into a day, a time of day and a zone.
-	dateAndTime = regexp.MustCompile(`^(.+?)(?:(?:T|,? | AT )(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)(?: ?(?:Z|UTC|GMT|([+-]\d\d:?\d\d)))?| UTC)?$`)
+	dateAndTime = regexp.MustCompile(`^(.+?)(?:(?:T|,? | AT )` + clockPattern + zonePattern + `| UTC)?$`)
 	numericDay  = regexp.MustCompile(`^\d{1,2}([/.-])\d{1,2}[/.-]\d{4}$`)
 
 	dayLayouts = []string{
@@ -18,6 +24,7 @@ var (
 		"Jan 2 2006", "January 2 2006", "2006.1.2", "20060102", "2-January-2006", "2006-Jan-2", "2/Jan/2006",
 	}
 	clockLayouts = []string{"15:04", "15:04:05", "3:04PM", "3:04:05PM"}
+	zoneLayouts  = []string{"-07:00", "-0700"}
 
 	weekday = regexp.MustCompile(`^(MON|TUE|WED|THU|FRI|SAT|SUN)(?:S|R|RS|DAY|SDAY|NESDAY|RSDAY|URDAY)?\.?,? `)
 
@@ -37,7 +44,8 @@ var (
 		{regexp.MustCompile(`( \d\d?) ?([AP]M)\b`), "$1:00$2"},                        // 2 pm
 	}
 
-	errNotDate = errors.New("must be a real date like 2027-03-25, 2027-03-25 14:00 (UTC) or 2027-03-25T14:00:00+01:00")
+	errNotDate = errors.New("must be a real date like 2027-03-25, 2027-03-25 14:00 (UTC) " +
+		"or 2027-03-25T14:00:00+01:00")
 )
 
 // Date parses a date, with or without a time of day, to whole seconds in UTC.
@@ -45,7 +53,7 @@ var (
 // than UTC and GMT are refused, since one name can mean several zones.
 func Date(s string) (time.Time, error) {
 	s = strings.ToUpper(Spaced(s))
-	named := weekday.FindStringSubmatch(s)
+	namedDay := weekday.FindStringSubmatch(s)
 	s = weekday.ReplaceAllString(s, "")
 	for _, r := range respellings {
 		s = r.from.ReplaceAllString(s, r.to)
@@ -58,25 +66,34 @@ func Date(s string) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, err
 	}
-	clock := day
-	zone := day
-	if parts[2] != "" {
-		clock, err = parseAny(clockLayouts, strings.ReplaceAll(parts[2], " ", ""))
-	}
-	if parts[3] != "" && err == nil {
-		zone, err = parseAny([]string{"-07:00", "-0700"}, parts[3])
-	}
-	_, offset := zone.Zone()
-	t := time.Date(day.Year(), day.Month(), day.Day(), clock.Hour(), clock.Minute(), clock.Second()-offset, 0, time.UTC)
-	switch {
-	case err != nil:
+	sinceMidnight, err := parseClock(parts[2], parts[3])
+	if err != nil {
 		return time.Time{}, err
-	case named != nil && !strings.EqualFold(named[1], day.Format("Mon")):
+	}
+	if namedDay != nil && !strings.EqualFold(namedDay[1], day.Format("Mon")) {
 		return time.Time{}, fmt.Errorf("names the wrong weekday: %s is a %s", day.Format(time.DateOnly), day.Weekday())
-	case t.Year() < 2000 || t.Year() > 2199:
+	}
+	t := day.Add(sinceMidnight)
+	if t.Year() < 2000 || t.Year() > 2199 {
 		return time.Time{}, errors.New("must be in the years 2000 to 2199")
 	}
 	return t, nil
+}
+
+// parseClock returns the whole seconds from midnight in UTC to a time of day in a
+// zone. Either can be empty.
+func parseClock(clock, zone string) (time.Duration, error) {
+	t, err := parseAny(clockLayouts, cmp.Or(strings.ReplaceAll(clock, " ", ""), "00:00"))
+	if err != nil {
+		return 0, err
+	}
+	inZone, err := parseAny(zoneLayouts, cmp.Or(zone, "+00:00"))
+	if err != nil {
+		return 0, err
+	}
+	_, offset := inZone.Zone()
+	seconds := t.Hour()*3600 + t.Minute()*60 + t.Second() - offset
+	return time.Duration(seconds) * time.Second, nil
 }
 
 func parseDay(s string) (time.Time, error) {
@@ -85,18 +102,19 @@ func parseDay(s string) (time.Time, error) {
 		return parseAny(dayLayouts, s)
 	}
 	s = strings.ReplaceAll(s, m[1], "/")
-	dayFirst, err1 := time.Parse("2/1/2006", s)
-	monthFirst, err2 := time.Parse("1/2/2006", s)
+	dayFirst, dayFirstErr := time.Parse("2/1/2006", s)
+	monthFirst, monthFirstErr := time.Parse("1/2/2006", s)
 	switch {
-	case err1 != nil && err2 != nil:
+	case dayFirstErr != nil && monthFirstErr != nil:
 		return time.Time{}, errNotDate
-	case err1 != nil:
+	case dayFirstErr != nil:
 		return monthFirst, nil
-	case err2 != nil || dayFirst.Equal(monthFirst):
+	case monthFirstErr != nil || dayFirst.Equal(monthFirst):
 		return dayFirst, nil
 	}
 	return time.Time{}, fmt.Errorf("is ambiguous: write %s for %s, or %s for %s",
-		dayFirst.Format(time.DateOnly), dayFirst.Format("2 January"), monthFirst.Format(time.DateOnly), monthFirst.Format("2 January"))
+		dayFirst.Format(time.DateOnly), dayFirst.Format("2 January"),
+		monthFirst.Format(time.DateOnly), monthFirst.Format("2 January"))
 }
 
 func parseAny(layouts []string, s string) (time.Time, error) {

@@ -34,17 +34,30 @@ func (p Period) From(t time.Time) time.Time {
 }
 
 // roughly takes a year for 365 days and a month for 30.
-func (p Period) roughly() int64 { return int64(p.Months/12*365+p.Months%12*30)*daySeconds + p.Seconds }
+func (p Period) roughly() int64 {
+	days := p.Months/12*365 + p.Months%12*30
+	return int64(days)*daySeconds + p.Seconds
+}
+
+var (
+	second = Period{Seconds: 1}
+	minute = Period{Seconds: 60}
+	hour   = Period{Seconds: 3600}
+	day    = Period{Seconds: daySeconds}
+	week   = Period{Seconds: 7 * daySeconds}
+	month  = Period{Months: 1}
+	year   = Period{Months: 12}
+)
 
 // units may each take a plural s, unless they are one letter.
 var units = map[string]Period{
-	"s": {0, 1}, "sec": {0, 1}, "second": {0, 1},
-	"m": {0, 60}, "min": {0, 60}, "minute": {0, 60},
-	"h": {0, 3600}, "hr": {0, 3600}, "hour": {0, 3600},
-	"d": {0, daySeconds}, "day": {0, daySeconds},
-	"w": {0, 7 * daySeconds}, "wk": {0, 7 * daySeconds}, "week": {0, 7 * daySeconds},
-	"mo": {1, 0}, "mon": {1, 0}, "mth": {1, 0}, "month": {1, 0},
-	"y": {12, 0}, "yr": {12, 0}, "year": {12, 0},
+	"s": second, "sec": second, "second": second,
+	"m": minute, "min": minute, "minute": minute,
+	"h": hour, "hr": hour, "hour": hour,
+	"d": day, "day": day,
+	"w": week, "wk": week, "week": week,
+	"mo": month, "mon": month, "mth": month, "month": month,
+	"y": year, "yr": year, "year": year,
 }
 
 var (
@@ -52,22 +65,33 @@ var (
 	isoPeriod = regexp.MustCompile(`^P((?:[\d.]+[YMWD])*)(?:T((?:[\d.]+[HMS])+))?$`)
 
 	errNotPeriod = errors.New("must be a duration like 90d, 12h or 30m, or a number of seconds")
+	errAmbiguous = errors.New("is ambiguous: write min for minutes or mo for months, or a duration like 90d")
 	errRange     = errors.New("must be from 0 to 36500d")
 	errFraction  = errors.New("must be whole seconds, and whole months if any")
 )
 
 // Calendar parses a period as Vault does (90d, 1h30m, a number of seconds), in
 // words (6 months, 2w) or in ISO 8601 (PT45M).
-func Calendar(s string) (p Period, err error) {
-	if d, vaultErr := parseutil.ParseDurationSecond(s); vaultErr != nil {
-		p, err = sumTerms(Spaced(s))
-	} else if p.Seconds = int64(d / time.Second); d%time.Second != 0 {
-		err = errFraction
+func Calendar(s string) (Period, error) {
+	p, err := parsePeriod(s)
+	if err != nil {
+		return Period{}, err
 	}
-	if err == nil && (p.Seconds < 0 || p.roughly() > maxSeconds) {
-		err = errRange
+	if p.Seconds < 0 || p.roughly() > maxSeconds {
+		return Period{}, errRange
 	}
-	return p, err
+	return p, nil
+}
+
+func parsePeriod(s string) (Period, error) {
+	d, err := parseutil.ParseDurationSecond(s)
+	if err != nil {
+		return sumTerms(Spaced(s))
+	}
+	if d%time.Second != 0 {
+		return Period{}, errFraction
+	}
+	return Period{Seconds: int64(d / time.Second)}, nil
 }
 
 // Seconds is Calendar where there is no date to count from.
@@ -76,37 +100,61 @@ func Seconds(s string) (int64, error) {
 	return p.roughly(), err
 }
 
-func sumTerms(s string) (sum Period, _ error) {
+// sumTerms adds up terms like "1 day, 2 hours", whose units must get smaller.
+func sumTerms(s string) (Period, error) {
 	if iso := isoPeriod.FindStringSubmatch(strings.ToUpper(s)); iso != nil {
 		s = strings.ReplaceAll(iso[1], "M", "mo") + strings.ReplaceAll(iso[2], "M", "min")
 	}
-	var previous Period
-	for first := true; first || s != ""; first = false {
-		m := term.FindStringSubmatch(s)
-		if m == nil {
+	var sum, previous Period
+	for {
+		match := term.FindStringSubmatch(s)
+		if match == nil {
 			return Period{}, errNotPeriod
 		}
-		name := strings.ToLower(m[2])
-		if len(name) > 2 {
-			name = strings.TrimSuffix(name, "s")
+		unit, err := parseUnit(match[2], previous)
+		if err != nil {
+			return Period{}, err
 		}
-		unit, known := units[name]
-		n, _ := strconv.ParseFloat(m[1], 64)
-		months := n * float64(unit.Months)
-		seconds := n * float64(unit.Seconds)
-		switch {
-		case !known, !first && unit.roughly() >= previous.roughly():
-			return Period{}, errNotPeriod
-		case m[2] == "M" && previous != units["h"], m[2] == "m" && previous == units["y"]:
-			return Period{}, errors.New("is ambiguous: write min for minutes or mo for months, or a duration like 90d")
-		case months != math.Trunc(months), math.Abs(seconds-math.Round(seconds)) > 1e-6:
-			return Period{}, errFraction
-		case n*float64(unit.roughly()) > maxSeconds:
-			return Period{}, errRange
+		amount, err := unit.times(match[1])
+		if err != nil {
+			return Period{}, err
 		}
-		sum = Period{sum.Months + int(months), sum.Seconds + int64(math.Round(seconds))}
-		s = s[len(m[0]):]
+		sum.Months += amount.Months
+		sum.Seconds += amount.Seconds
 		previous = unit
+		s = s[len(match[0]):]
+		if s == "" {
+			return sum, nil
+		}
 	}
-	return sum, nil
+}
+
+// parseUnit reads the unit that follows previous, which is zero for the first.
+func parseUnit(written string, previous Period) (Period, error) {
+	name := strings.ToLower(written)
+	if len(name) > 2 {
+		name = strings.TrimSuffix(name, "s")
+	}
+	unit, known := units[name]
+	outOfOrder := previous != Period{} && unit.roughly() >= previous.roughly()
+	switch {
+	case !known, outOfOrder:
+		return Period{}, errNotPeriod
+	case written == "M" && previous != hour, written == "m" && previous == year:
+		return Period{}, errAmbiguous
+	}
+	return unit, nil
+}
+
+func (p Period) times(number string) (Period, error) {
+	n, _ := strconv.ParseFloat(number, 64) // term matches only numbers.
+	months := n * float64(p.Months)
+	seconds := n * float64(p.Seconds)
+	switch {
+	case months != math.Trunc(months), math.Abs(seconds-math.Round(seconds)) > 1e-6:
+		return Period{}, errFraction
+	case n*float64(p.roughly()) > maxSeconds:
+		return Period{}, errRange
+	}
+	return Period{Months: int(months), Seconds: int64(math.Round(seconds))}, nil
 }

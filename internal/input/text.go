@@ -90,7 +90,9 @@ var asciiAsUTF16 = regexp.MustCompile(`^(?:\x{FFFD}{2})?((?:[\x01-\x7f]\x00)+|(?
 // decode returns s as UTF-8. Of other encodings, only ASCII text in UTF-16 gets
 // through JSON whole.
 func decode(s string) (string, error) {
-	if nuls := strings.Count(s, "\x00"); nuls > 1 && nuls*4 >= utf8.RuneCountInString(s) {
+	nuls := strings.Count(s, "\x00")
+	looksLikeUTF16 := nuls > 1 && nuls*4 >= utf8.RuneCountInString(s)
+	if looksLikeUTF16 {
 		if m := asciiAsUTF16.FindStringSubmatch(s); m != nil {
 			return strings.ReplaceAll(m[1], "\x00", ""), nil
 		}
@@ -105,14 +107,18 @@ func decode(s string) (string, error) {
 // Text returns a parser for text of at most limit bytes, which then goes
 // through each of checks.
 func Text(limit int, checks ...func(string) (string, error)) func(string) (string, error) {
-	return func(s string) (_ string, err error) {
+	return func(s string) (string, error) {
 		if len(s) > limit {
 			return "", fmt.Errorf("is %d bytes, over the limit of %d", len(s), limit)
 		}
-		for i := 0; i < len(checks) && err == nil; i++ {
-			s, err = checks[i](s)
+		for _, check := range checks {
+			checked, err := check(s)
+			if err != nil {
+				return "", err
+			}
+			s = checked
 		}
-		return s, err
+		return s, nil
 	}
 }
 
@@ -125,8 +131,9 @@ func OneOf[T ~string](choices ...T) func(string) (T, error) {
 		names := make([]string, len(choices))
 		for i, choice := range choices {
 			name := strings.ToLower(string(choice))
-			word := name[strings.LastIndex(name, "_")+1:]
-			if s == name || s == word || shortened.MatchString(s) && strings.HasPrefix(word, s) {
+			lastWord := name[strings.LastIndex(name, "_")+1:]
+			isShortFor := shortened.MatchString(s) && strings.HasPrefix(lastWord, s)
+			if s == name || s == lastWord || isShortFor {
 				return choice, nil
 			}
 			names[i] = string(choice)

@@ -7,15 +7,21 @@ import (
 
 // Worker runs a job in the background, one run at a time.
 type Worker struct {
-	wanted, done chan struct{}
-	cancel       context.CancelFunc
-	alarm        *time.Timer
+	wanted chan struct{}
+	done   chan struct{}
+	cancel context.CancelFunc
+	alarm  *time.Timer
 }
 
 // NewWorker returns a Worker that ends with the mount at the latest.
 func (m *Mount) NewWorker(job func(context.Context)) *Worker {
 	ctx, cancel := context.WithCancel(m.Ctx)
-	w := &Worker{wanted: make(chan struct{}, 1), done: make(chan struct{}), cancel: cancel, alarm: time.NewTimer(0)}
+	w := &Worker{
+		wanted: make(chan struct{}, 1),
+		done:   make(chan struct{}),
+		cancel: cancel,
+		alarm:  time.NewTimer(0),
+	}
 	w.alarm.Stop()
 	go func() {
 		defer close(w.done)

@@ -2,7 +2,6 @@
 package mounttest
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -55,7 +54,7 @@ type slowness struct {
 
 // Slow delays each Put under prefix. As with real storage, one whose caller
 // gives up meanwhile returns an error and lands all the same.
-func (d *Disk) Slow(prefix string, by time.Duration) { d.slow.Store(&slowness{prefix, by}) }
+func (d *Disk) Slow(prefix string, by time.Duration) { d.slow.Store(&slowness{prefix: prefix, by: by}) }
 
 // Keys lists all that is stored.
 func (d *Disk) Keys() []string {
@@ -102,5 +101,8 @@ func (d *Disk) write(ctx context.Context, key string, do func() error) error {
 		return ctx.Err()
 	}
 	d.Writes.Add(1)
-	return cmp.Or(do(), ctx.Err())
+	if err := do(); err != nil {
+		return err
+	}
+	return ctx.Err()
 }

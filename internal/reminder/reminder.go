@@ -3,9 +3,7 @@
 package reminder
 
 import (
-	"cmp"
 	"fmt"
-	"strings"
 	"time"
 )
 
@@ -72,24 +70,40 @@ type Secret struct {
 // RotateBy is the earlier of the age limit and the expiry, or zero if the
 // secret has neither.
 func (s Secret) RotateBy() time.Time {
-	limit := s.CreatedAt.Add(s.RotateAfter)
-	if s.RotateAfter == 0 || !s.ExpiresAt.IsZero() && s.ExpiresAt.Before(limit) {
+	if s.RotateAfter == 0 {
 		return s.ExpiresAt
 	}
-	return limit
+	ageLimit := s.CreatedAt.Add(s.RotateAfter)
+	if !s.ExpiresAt.IsZero() && s.ExpiresAt.Before(ageLimit) {
+		return s.ExpiresAt
+	}
+	return ageLimit
+}
+
+// HasExpired is false for a secret whose expiry is unknown.
+func (s Secret) HasExpired(now time.Time) bool {
+	return !s.ExpiresAt.IsZero() && !now.Before(s.ExpiresAt)
 }
 
 // State is ok, due_soon, overdue or expired.
 func (s Secret) State(now time.Time) string {
-	_, state, _ := strings.Cut(string(s.rotation(now).Stage), "_")
-	return cmp.Or(state, "ok")
+	switch s.rotation(now).Stage {
+	case DueSoon:
+		return "due_soon"
+	case Overdue:
+		return "overdue"
+	case Expired:
+		return "expired"
+	}
+	return "ok"
 }
 
+// rotation has no Stage while nothing is due.
 func (s Secret) rotation(now time.Time) Reminder {
 	r := Reminder{Deadline: s.RotateBy(), Expiry: s.ExpiresAt}
 	switch {
 	case r.Deadline.IsZero():
-	case !s.ExpiresAt.IsZero() && !now.Before(s.ExpiresAt):
+	case s.HasExpired(now):
 		r.Stage = Expired
 		r.Deadline = s.ExpiresAt
 		r.Since = weekly(s.ExpiresAt, now)
@@ -111,16 +125,23 @@ func (s Secret) rotation(now time.Time) Reminder {
 
 // countdown returns the latest step towards deadline that has passed, or zero.
 // A RemindBefore of under a day is probably a slip, so it drops no step.
-func (s Secret) countdown(deadline, now time.Time) (latest time.Time) {
+func (s Secret) countdown(deadline, now time.Time) time.Time {
+	var latest time.Time
+	if deadline.IsZero() {
+		return latest
+	}
 	for _, before := range [...]time.Duration{day, week, s.RemindBefore} {
+		step := deadline.Add(-before)
 		wanted := before <= s.RemindBefore || s.RemindBefore < day
-		if step := deadline.Add(-before); wanted && !deadline.IsZero() && !now.Before(step) && step.After(latest) {
+		passed := !now.Before(step)
+		if wanted && passed && step.After(latest) {
 			latest = step
 		}
 	}
 	return latest
 }
 
+// weekly returns the start of the week, counted from start, that now is in.
 func weekly(start, now time.Time) time.Time { return start.Add(now.Sub(start).Truncate(week)) }
 
 // Facts are all that reminders depend on.
@@ -166,8 +187,10 @@ func (s Sent) Record(r Reminder) {
 // heard of a rejection hears that it is over, and only on proof.
 func (f Facts) Pending(now time.Time, sent Sent) []Reminder {
 	var pending []Reminder
-	if told := sent[Working.Topic()]; told != "" && f.RejectedSince.IsZero() && f.Proven {
-		pending = append(pending, Reminder{Stage: Working, Since: f.LastUsed, Description: f.Description, ends: told})
+	rejection := sent[Working.Topic()]
+	if rejection != "" && f.RejectedSince.IsZero() && f.Proven {
+		allClear := Reminder{Stage: Working, Since: f.LastUsed, Description: f.Description, ends: rejection}
+		pending = append(pending, allClear)
 	}
 	for _, r := range f.Due(now) {
 		if sent[r.Stage.Topic()] != r.Key() {

@@ -39,7 +39,8 @@ func Command(verb, mount, path string) string {
 
 // RotateCommand is the command that puts a new secret in.
 func RotateCommand(mount, name string) string {
-	return Command("write", mount, "rotate/"+name) + " client_secret=@new-secret.txt secret_expires_at=YYYY-MM-DD"
+	return Command("write", mount, "rotate/"+name) +
+		" client_secret=@new-secret.txt secret_expires_at=YYYY-MM-DD"
 }
 
 // Text words r for the connection name on mount, which ends in a slash.
@@ -54,13 +55,16 @@ func (r Reminder) Text(mount, name string) Text {
 	case Expired:
 		what = "the client secret expired on " + stamp(r.Deadline) + "; rotate it now"
 	case Rejected:
-		what = "Avinode has refused the credentials since " + stamp(r.Since) + "; act now, as no new token can be issued"
-		t.Action = fmt.Sprintf("See %sstatus/%s for the cause. If the secret is expired or revoked: %s", mount, name, HowToRotate)
+		what = "Avinode has refused the credentials since " + stamp(r.Since) +
+			"; act now, as no new token can be issued"
+		t.Action = fmt.Sprintf("See %sstatus/%s for the cause. If the secret is expired or revoked: %s",
+			mount, name, HowToRotate)
 	case Working:
 		what = "Avinode accepts the credentials again; there is nothing to do"
 		t = Text{}
 	case Unused:
-		what = "no token has been issued for 45 days, and Avinode may turn the connection off on " + stamp(r.Deadline)
+		what = "no token has been issued for 45 days, and Avinode may turn the connection off on " +
+			stamp(r.Deadline)
 		t.Action = "If it is no longer needed, remove it in Avinode and delete " + mount + "config/" + name + ". " +
 			"To keep it, use it before then. To see that it is still on: " + connectionPage + ", then run:"
 		t.Command = Command("write -f", mount, "check/"+name)

@@ -24,13 +24,21 @@ type Mirror[T any] struct {
 
 	mu    sync.RWMutex
 	items map[string]*T
-	// epoch counts invalidations. completeAt is 1 + that of the last whole load.
-	epoch, completeAt atomic.Int64
+
+	// version starts at 1, and goes up with each invalidation.
+	version         atomic.Int64
+	completeVersion atomic.Int64 // when All last loaded everything
 }
 
 // NewMirror returns an empty Mirror. stop ends the work of an item that leaves it.
-func NewMirror[T any](names func(context.Context) ([]string, error), load func(context.Context, string) (*T, error), stop func(*T)) *Mirror[T] {
-	return &Mirror[T]{Names: names, load: load, stop: stop, items: map[string]*T{}}
+func NewMirror[T any](
+	names func(context.Context) ([]string, error),
+	load func(context.Context, string) (*T, error),
+	stop func(*T),
+) *Mirror[T] {
+	m := &Mirror[T]{Names: names, load: load, stop: stop, items: map[string]*T{}}
+	m.version.Store(1)
+	return m
 }
 
 // Peek returns an item if it is loaded, or else nil.
@@ -41,27 +49,29 @@ func (m *Mirror[T]) Peek(name string) *T {
 }
 
 // Get returns an item, or ErrMissing.
-func (m *Mirror[T]) Get(ctx context.Context, name string) (item *T, err error) {
-	item = m.Peek(name)
-	if item == nil {
-		err = m.With(ctx, name, func() (err error) {
-			item, err = m.Load(ctx, name)
-			return err
-		})
+func (m *Mirror[T]) Get(ctx context.Context, name string) (*T, error) {
+	item := m.Peek(name)
+	if item != nil {
+		return item, nil
 	}
+	err := m.With(ctx, name, func() (err error) {
+		item, err = m.Load(ctx, name)
+		return err
+	})
 	return item, err
 }
 
 // Load is Get for the holder of name's lock.
-func (m *Mirror[T]) Load(ctx context.Context, name string) (item *T, err error) {
-	item = m.Peek(name)
-	if item == nil {
-		item, err = m.load(ctx, name)
-		if err == nil {
-			m.Set(name, item)
-		}
+func (m *Mirror[T]) Load(ctx context.Context, name string) (*T, error) {
+	if item := m.Peek(name); item != nil {
+		return item, nil
 	}
-	return item, err
+	item, err := m.load(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	m.Set(name, item)
+	return item, nil
 }
 
 // Set shows item to readers. The caller holds name's lock.
@@ -85,7 +95,7 @@ func (m *Mirror[T]) Remove(name string) {
 func (m *Mirror[T]) Invalidate(name string) {
 	_ = m.With(context.Background(), name, func() error {
 		m.Remove(name)
-		m.epoch.Add(1)
+		m.version.Add(1)
 		return nil
 	})
 }
@@ -98,7 +108,7 @@ func (m *Mirror[T]) Loaded() []*T {
 }
 
 // Complete reports whether all that is stored is in memory.
-func (m *Mirror[T]) Complete() bool { return m.completeAt.Load() == m.epoch.Load()+1 }
+func (m *Mirror[T]) Complete() bool { return m.completeVersion.Load() == m.version.Load() }
 
 // All returns every item that can be read, and an error if any cannot. After
 // one call without error it does no I/O.
@@ -106,24 +116,33 @@ func (m *Mirror[T]) All(ctx context.Context) ([]*T, error) {
 	if m.Complete() {
 		return m.Loaded(), nil
 	}
-	epoch := m.epoch.Load()
+	version := m.version.Load()
+	err := m.loadAll(ctx)
+	if err == nil {
+		m.completeVersion.Store(version)
+	}
+	return m.Loaded(), err
+}
+
+// loadAll goes on past an item that cannot be read, and returns one of the errors.
+func (m *Mirror[T]) loadAll(ctx context.Context) error {
 	names, err := m.Names(ctx)
+	if err != nil {
+		return err
+	}
 	errs := make([]error, loaders)
 	var wg sync.WaitGroup
-	for i := range min(loaders, len(names)) {
+	for loader := range min(loaders, len(names)) {
 		wg.Go(func() {
-			for j := i; j < len(names); j += loaders {
-				_, err := m.Get(ctx, names[j])
-				errs[i] = cmp.Or(UnlessMissing(err), errs[i])
+			for i := loader; i < len(names); i += loaders {
+				if _, err := m.Get(ctx, names[i]); UnlessMissing(err) != nil {
+					errs[loader] = err
+				}
 			}
 		})
 	}
 	wg.Wait()
-	err = cmp.Or(err, cmp.Or(errs...))
-	if err == nil {
-		m.completeAt.Store(epoch + 1)
-	}
-	return m.Loaded(), err
+	return cmp.Or(errs...)
 }
 
 // Close stops every item.

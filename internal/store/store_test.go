@@ -87,7 +87,9 @@ func TestALockHoldsUpOnlyItsOwnNameAndNoLongerThanAsked(t *testing.T) {
 		defer cancel()
 		free := func() error { return nil }
 		_ = l.With(ctx, "a", func() error {
-			if other, same := l.With(ctx, "b", free), l.With(ctx, "a", free); other != nil || !errors.Is(same, context.DeadlineExceeded) {
+			other := l.With(ctx, "b", free)
+			same := l.With(ctx, "a", free)
+			if other != nil || !errors.Is(same, context.DeadlineExceeded) {
 				t.Errorf("got %v and %v", other, same)
 			}
 			return nil

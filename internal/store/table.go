@@ -3,7 +3,6 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -22,7 +21,7 @@ const formatVersion = 1
 // ErrMissing says that nothing is stored under a name.
 var ErrMissing = errors.New("does not exist")
 
-var errDamaged = errors.New("is damaged in storage")
+var errDamaged = errors.New("is damaged in storage; delete the connection or webhook and write it again")
 
 type envelope[T any] struct {
 	Version int `json:"version"`
@@ -39,24 +38,40 @@ type Table[T any] struct {
 func (t Table[T]) Get(ctx context.Context, name string, defaults T) (T, error) {
 	key := t.Prefix + name
 	entry, err := t.Mount.Storage.Get(ctx, key)
-	if entry == nil || err != nil {
-		return defaults, cmp.Or(failure("read", key, err), ErrMissing)
+	if err != nil {
+		return defaults, storageError("read", key, err)
 	}
-	// The decoder's errors are left out because they can quote the entry.
-	var e envelope[json.RawMessage]
-	err = json.Unmarshal(entry.Value, &e)
-	switch {
-	case e.Version > formatVersion:
-		return defaults, fmt.Errorf("%s is stored in format %d and this plugin reads up to %d; run the newer plugin that wrote it", key, e.Version, formatVersion)
-	case err != nil || e.Version < 1 || json.Unmarshal(e.Data, &defaults) != nil:
-		return defaults, fmt.Errorf("%s %w; delete the connection or webhook and write it again", key, errDamaged)
+	if entry == nil {
+		return defaults, ErrMissing
+	}
+	err = decode(entry.Value, &defaults)
+	if err != nil {
+		return defaults, fmt.Errorf("%s %w", key, err)
 	}
 	return defaults, nil
 }
 
+// decode leaves the JSON decoder's errors out, because they can quote the entry.
+func decode[T any](value []byte, into *T) error {
+	var e envelope[json.RawMessage]
+	err := json.Unmarshal(value, &e)
+	if e.Version > formatVersion {
+		const newer = "is stored in format %d and this plugin reads up to %d; run the newer plugin that wrote it"
+		return fmt.Errorf(newer, e.Version, formatVersion)
+	}
+	if err != nil || e.Version < 1 {
+		return errDamaged
+	}
+	if json.Unmarshal(e.Data, into) != nil {
+		return errDamaged
+	}
+	return nil
+}
+
 // GetOrEmpty is Get for an entry that we can do without. One that is missing or
 // damaged is the zero T, and the next Put replaces it.
-func (t Table[T]) GetOrEmpty(ctx context.Context, name string) (empty T, _ error) {
+func (t Table[T]) GetOrEmpty(ctx context.Context, name string) (T, error) {
+	var empty T
 	data, err := t.Get(ctx, name, empty)
 	if errors.Is(err, errDamaged) {
 		t.Mount.Log(hclog.Warn, "a damaged entry is treated as empty", "key", t.Prefix+name)
@@ -67,22 +82,24 @@ func (t Table[T]) GetOrEmpty(ctx context.Context, name string) (empty T, _ error
 
 // Put stores an entry.
 func (t Table[T]) Put(ctx context.Context, name string, data T) error {
-	entry, err := logical.StorageEntryJSON(t.Prefix+name, envelope[T]{formatVersion, data})
+	entry, err := logical.StorageEntryJSON(t.Prefix+name, envelope[T]{Version: formatVersion, Data: data})
 	if err != nil {
 		return err
 	}
-	return failure("write", entry.Key, t.Mount.Storage.Put(ctx, entry))
+	err = t.Mount.Storage.Put(ctx, entry)
+	return storageError("write", entry.Key, err)
 }
 
 // Delete removes an entry without reading it, so it can remove a damaged one.
 func (t Table[T]) Delete(ctx context.Context, name string) error {
-	return failure("delete", t.Prefix+name, t.Mount.Storage.Delete(ctx, t.Prefix+name))
+	err := t.Mount.Storage.Delete(ctx, t.Prefix+name)
+	return storageError("delete", t.Prefix+name, err)
 }
 
 // Names returns the stored names, sorted.
 func (t Table[T]) Names(ctx context.Context) ([]string, error) {
 	names, err := t.Mount.Storage.List(ctx, t.Prefix)
-	return slices.Sorted(slices.Values(names)), failure("list", t.Prefix, err)
+	return slices.Sorted(slices.Values(names)), storageError("list", t.Prefix, err)
 }
 
 // UnlessMissing returns err, or nil if it is ErrMissing.
@@ -93,7 +110,7 @@ func UnlessMissing(err error) error {
 	return err
 }
 
-func failure(verb, key string, err error) error {
+func storageError(verb, key string, err error) error {
 	if err == nil {
 		return nil
 	}

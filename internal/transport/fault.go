@@ -38,26 +38,48 @@ func (e *Error) Error() string { return string(e.Fault) }
 
 // Do sends req, once.
 func Do(rt http.RoundTripper, req *http.Request) (*http.Response, *Error) {
-	var dialed, greeted, connected atomic.Bool
-	resp, err := rt.RoundTrip(req.WithContext(httptrace.WithClientTrace(req.Context(), &httptrace.ClientTrace{
-		ConnectDone:       func(_, _ string, err error) { dialed.CompareAndSwap(false, err == nil) },
-		TLSHandshakeStart: func() { greeted.Store(true) },
-		GotConn:           func(httptrace.GotConnInfo) { connected.Store(true) },
-	})))
+	var p progress
+	ctx := httptrace.WithClientTrace(req.Context(), p.trace())
+	resp, err := rt.RoundTrip(req.WithContext(ctx))
 	if err == nil {
 		return resp, nil
 	}
 	fault := faultOf(err)
+	if fault == Broken {
+		fault = p.whereItBroke()
+	}
+	return nil, &Error{Fault: fault, Connected: p.connected.Load(), Cause: err}
+}
+
+// progress is how far a request has got.
+type progress struct {
+	dialed, handshakeStarted, connected atomic.Bool
+}
+
+func (p *progress) trace() *httptrace.ClientTrace {
+	return &httptrace.ClientTrace{
+		ConnectDone: func(_, _ string, err error) {
+			if err == nil {
+				p.dialed.Store(true)
+			}
+		},
+		TLSHandshakeStart: func() { p.handshakeStarted.Store(true) },
+		GotConn:           func(httptrace.GotConnInfo) { p.connected.Store(true) },
+	}
+}
+
+func (p *progress) whereItBroke() Fault {
 	switch {
-	case fault != Broken || connected.Load():
-	case greeted.Load():
-		fault = Handshake
-	case dialed.Load():
+	case p.connected.Load():
+		return Broken
+	case p.handshakeStarted.Load():
+		return Handshake
+	case p.dialed.Load():
 		// Only a proxy's answer to CONNECT comes between dial and handshake,
 		// and net/http gives a refusal no type.
-		fault = Proxy
+		return Proxy
 	}
-	return nil, &Error{Fault: fault, Connected: connected.Load(), Cause: err}
+	return Broken
 }
 
 // BodyError describes a failure to read a response's body.

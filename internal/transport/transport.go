@@ -36,7 +36,9 @@ func For(caPEM string) http.RoundTripper {
 			return nil, err
 		}
 		t := &http.Transport{
-			Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10,
+			Proxy:                  http.ProxyFromEnvironment,
+			DisableKeepAlives:      true,
+			MaxResponseHeaderBytes: 64 << 10,
 			// Avinode supports TLS 1.2 and promises nothing newer.
 			TLSClientConfig:     &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
 			TLSHandshakeTimeout: 10 * time.Second,
@@ -54,13 +56,15 @@ func ParseRoots(caPEM string) (*x509.CertPool, error) {
 	}
 	roots := x509.NewCertPool()
 	n := 0
-	for block, rest := pem.Decode([]byte(caPEM)); block != nil; block, rest = pem.Decode(rest) {
+	block, rest := pem.Decode([]byte(caPEM))
+	for block != nil {
 		n++
 		cert, err := x509.ParseCertificate(block.Bytes)
 		if err != nil {
 			return nil, fmt.Errorf("PEM block %d is not a certificate; give certificates only, and no private key", n)
 		}
 		roots.AddCert(cert)
+		block, rest = pem.Decode(rest)
 	}
 	if n == 0 || n != strings.Count(caPEM, "-----BEGIN") {
 		return nil, errors.New("is not whole PEM; give the certificates themselves, as in ca_cert=@ca.pem")
