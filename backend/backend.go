@@ -34,6 +34,7 @@ All readers share one token. The client secret can never be read back.
 type backend struct {
 	*framework.Backend
 	mount       *mount.Mount
+	endMount    context.CancelFunc
 	connections *connection.Manager
 	notifier    *notify.Notifier
 	tickWorker  *mount.Worker
@@ -46,7 +47,8 @@ func Factory(ctx context.Context, conf *logical.BackendConfig) (logical.Backend,
 }
 
 func newBackend(ctx context.Context, conf *logical.BackendConfig, now func() time.Time) (*backend, error) {
-	b := &backend{Backend: &framework.Backend{
+	b := &backend{latency: newLatencyHistogram()}
+	b.Backend = &framework.Backend{
 		Help:           help,
 		BackendType:    logical.TypeLogical,
 		RunningVersion: Version,
@@ -54,41 +56,72 @@ func newBackend(ctx context.Context, conf *logical.BackendConfig, now func() tim
 			SealWrapStorage: []string{connection.ConfigPrefix, connection.TokenPrefix, notify.WebhookPrefix},
 			LocalStorage:    []string{connection.TokenPrefix},
 		},
-		Secrets: []*framework.Secret{tokenSecret()},
-	}, latency: newLatencyHistogram()}
-	own := *conf
-	own.System = &systemView{SystemView: conf.System}
-	if err := b.Setup(ctx, &own); err != nil {
+		Secrets:      []*framework.Secret{tokenSecret()},
+		Invalidate:   b.invalidate,
+		PeriodicFunc: b.periodic,
+		Clean:        b.clean,
+	}
+	ownConf := *conf
+	ownConf.System = &systemView{SystemView: conf.System}
+	if err := b.Setup(ctx, &ownConf); err != nil {
 		return nil, err
 	}
+	b.start(conf.StorageView, now)
 
-	life, end := context.WithCancel(context.Background())
-	b.mount = &mount.Mount{Ctx: life, Storage: conf.StorageView, Logger: b.Logger(), Now: now, Transport: transport.For}
-	b.notifier = notify.New(b.mount, notify.Source{Facts: b.facts, Active: b.WriteSafeReplicationState, Announce: b.reportReminder})
-	b.connections = connection.NewManager(b.mount, "vault-plugin-secrets-avinode/"+Version, connection.Hooks{
-		Open: b.notifier.Ledgers.Open, Delete: b.notifier.Ledgers.Delete, Report: b.reportChange,
-		Measure: func(outcome string, took time.Duration) { b.latency.WithLabelValues(outcome).Observe(took.Seconds()) },
-	})
-	b.tickWorker = b.mount.NewWorker(b.tick)
 	// The router tries these in order, so the busiest comes first.
 	b.Paths = []*framework.Path{
-		b.pathCreds(), b.pathRefresh(),
-		b.pathConfig(), b.pathConfigList(), b.pathRotate(),
-		b.pathStatus(), b.pathStatusAll(), b.pathCheck(), b.pathMetrics(),
-		b.pathWebhook(), b.pathWebhookList(), b.pathWebhookTest(),
-	}
-	b.Invalidate = b.invalidate
-	b.PeriodicFunc = func(context.Context, *logical.Request) error {
-		b.tickWorker.Wake() // Vault cannot seal or reload until we return.
-		return nil
-	}
-	b.Clean = func(context.Context) {
-		end()
-		b.tickWorker.Stop()
-		b.notifier.Close()
-		b.connections.Close()
+		b.pathCreds(),
+		b.pathRefresh(),
+		b.pathConfig(),
+		b.pathConfigList(),
+		b.pathRotate(),
+		b.pathStatus(),
+		b.pathStatusAll(),
+		b.pathCheck(),
+		b.pathMetrics(),
+		b.pathWebhook(),
+		b.pathWebhookList(),
+		b.pathWebhookTest(),
 	}
 	return b, nil
+}
+
+// start makes the mount's parts, and joins them.
+func (b *backend) start(storage logical.Storage, now func() time.Time) {
+	ctx, cancel := context.WithCancel(context.Background())
+	b.endMount = cancel
+	b.mount = &mount.Mount{
+		Ctx:       ctx,
+		Storage:   storage,
+		Logger:    b.Logger(),
+		Now:       now,
+		Transport: transport.For,
+	}
+	b.notifier = notify.New(b.mount, notify.Source{
+		Facts:    b.facts,
+		Active:   b.WriteSafeReplicationState,
+		Announce: b.reportReminder,
+	})
+	b.connections = connection.NewManager(b.mount, "vault-plugin-secrets-avinode/"+Version, connection.Hooks{
+		Open:    b.notifier.Ledgers.Open,
+		Delete:  b.notifier.Ledgers.Delete,
+		Report:  b.reportChange,
+		Measure: b.observeLatency,
+	})
+	b.tickWorker = b.mount.NewWorker(b.tick)
+}
+
+func (b *backend) clean(context.Context) {
+	b.endMount()
+	b.tickWorker.Stop()
+	b.notifier.Close()
+	b.connections.Close()
+}
+
+// periodic returns at once, since Vault cannot seal or reload until it has.
+func (b *backend) periodic(context.Context, *logical.Request) error {
+	b.tickWorker.Wake()
+	return nil
 }
 
 func (b *backend) facts(name string) (reminder.Facts, bool) {

@@ -14,46 +14,71 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
 
-// failure gives err its subject and status. The status is never 401 or 403,
-// which clients take for a bad Vault token, nor 503, a sealed Vault.
-func (b *backend) failure(req *request, err error) (*logical.Response, error) {
+// errorResponse gives err its subject and status.
+func (b *backend) errorResponse(req *request, err error) (*logical.Response, error) {
 	if hint := b.pathHint(req, err); hint != "" {
 		return logical.ErrorResponse("%s", hint), nil
 	}
+	status := statusOf(req, err)
+	switch {
+	case status == http.StatusInternalServerError:
+		return nil, err
+	case status == http.StatusNotFound && req.Operation == logical.ReadOperation:
+		return nil, nil
+	case status == http.StatusBadRequest:
+		return logical.ErrorResponse("%s", b.describe(req, err)), nil
+	}
+	return nil, logical.CodedError(status, b.describe(req, err))
+}
+
+// statusOf is never 401 or 403, which clients take for a bad Vault token, nor
+// 503, a sealed Vault.
+func statusOf(req *request, err error) int {
+	if errors.Is(err, store.ErrMissing) {
+		return statusOfMissing(req)
+	}
+	if failure, ok := errors.AsType[*tokencache.Failure](err); ok {
+		if failure.Class == tokencache.RateLimited {
+			return http.StatusTooManyRequests
+		}
+		return http.StatusBadGateway
+	}
+	if _, ok := errors.AsType[undelivered](err); ok {
+		return http.StatusBadGateway
+	}
+	if _, ok := errors.AsType[input.Refusal](err); ok || isDoubleDot(err) {
+		return http.StatusBadRequest
+	}
+	return http.StatusInternalServerError
+}
+
+// statusOfMissing is 400 where the caller needs the message: the CLI hides a 404's.
+func statusOfMissing(req *request) int {
+	readsEntry := req.Operation == logical.ReadOperation && req.area != "creds"
+	if readsEntry || req.Operation == logical.PatchOperation {
+		return http.StatusNotFound
+	}
+	return http.StatusBadRequest
+}
+
+func (b *backend) describe(req *request, err error) string {
 	subject := "connection"
-	home := "config"
+	home := "config/"
 	if req.area == "webhooks" {
 		subject = "webhook"
-		home = "webhooks"
+		home = "webhooks/"
 	}
-	status := http.StatusBadRequest
 	message := err.Error()
-	_, refused := errors.AsType[input.Refusal](err)
-	noToken, _ := errors.AsType[*tokencache.Failure](err)
-	switch missing := errors.Is(err, store.ErrMissing); {
-	case missing && req.Operation == logical.ReadOperation && req.area != "creds":
-		return nil, nil
-	case missing:
-		message += fmt.Sprintf(" (names are case-sensitive); create it at %s%s/%s", b.mount.Path(), home, req.name)
-		if req.Operation == logical.PatchOperation {
-			status = http.StatusNotFound
-		}
-	case noToken != nil && noToken.Class == tokencache.RateLimited:
-		status = http.StatusTooManyRequests
-	case noToken != nil || errors.As(err, new(undelivered)):
-		status = http.StatusBadGateway
-	case !refused && isDoubleDot(err):
+	switch {
+	case errors.Is(err, store.ErrMissing):
+		message += " (names are case-sensitive); create it at " + b.mount.Path() + home + req.name
+	case isDoubleDot(err):
 		message = namingRule
-	case !refused:
-		return nil, err
 	}
-	if req.name != "" {
-		message = fmt.Sprintf("%s %q: %s", subject, req.name, message)
+	if req.name == "" {
+		return message
 	}
-	if status == http.StatusBadRequest {
-		return logical.ErrorResponse("%s", message), nil
-	}
-	return nil, logical.CodedError(status, message)
+	return fmt.Sprintf("%s %q: %s", subject, req.name, message)
 }
 
 const namingRule = "a name is letters, digits and _, with - and . only inside it, and no / or .."
@@ -63,12 +88,17 @@ var namedAreas = []string{"config", "creds", "refresh", "rotate", "check", "stat
 // pathHint explains a request that Vault would answer with a bare 404 or 405,
 // when its name is at fault.
 func (b *backend) pathHint(req *request, err error) string {
-	noPath := errors.Is(err, logical.ErrUnsupportedPath)
-	noOperation := errors.Is(err, logical.ErrUnsupportedOperation)
-	switch nameless := strings.TrimSuffix(req.Path, "/") == req.area; {
-	case !slices.Contains(namedAreas, req.area), req.Operation == logical.ListOperation, req.Operation == logical.HelpOperation:
+	if req.Operation == logical.ListOperation || req.Operation == logical.HelpOperation {
 		return ""
-	case nameless && (noPath || noOperation && len(req.Data) > 0):
+	}
+	if !slices.Contains(namedAreas, req.area) {
+		return ""
+	}
+	noPath := errors.Is(err, logical.ErrUnsupportedPath)
+	writesToList := errors.Is(err, logical.ErrUnsupportedOperation) && len(req.Data) > 0
+	nameless := strings.TrimSuffix(req.Path, "/") == req.area
+	switch {
+	case nameless && (noPath || writesToList):
 		return fmt.Sprintf("this needs a name: use %s%s/<name>", b.mount.Path(), req.area)
 	case noPath:
 		return "the name is not valid: " + namingRule

@@ -1,7 +1,6 @@
 package backend
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -20,66 +19,73 @@ import (
 
 // takeFields moves the fields that the path knows from req.Data to req.form.
 func (b *backend) takeFields(req *request) {
-	isRead := req.Operation == logical.ReadOperation || req.Operation == logical.ListOperation
-	isWrite := req.Operation == logical.CreateOperation || req.Operation == logical.UpdateOperation || req.Operation == logical.PatchOperation
-	if len(req.Data) == 0 || !isRead && !isWrite {
+	hasFields := req.isRead() || req.isWrite()
+	if !hasFields || len(req.Data) == 0 {
 		return
 	}
 	path := b.Route(req.Path)
-	given := req.Data
 	if path == nil || path.Operations[req.Operation] == nil {
 		return
 	}
-	req.Request = new(*req.Request)
-	req.form.Values = map[string]string{}
+	given := req.Data
+	req.Request = new(*req.Request) // The caller's stays as it is.
 	req.Data = map[string]any{}
+	req.form.Values = map[string]string{}
 	for _, field := range slices.Sorted(maps.Keys(given)) {
-		switch schema := path.Fields[field]; {
-		case schema == nil && isWrite && isOutput(path, field):
-			req.form.Values[field], _ = given[field].(string)
-		case schema == nil && isWrite:
-			req.form.Refuse("%s", unknownField(field, path))
-		case schema == nil || field == "name":
-			req.Data[field] = given[field] // The framework warns that it is ignored.
-		default:
-			value, err := cleanValue(field, given[field], schema)
-			req.form.Values[field] = value
-			if err != nil {
-				req.form.Refuse("%s %s", field, err)
-			}
+		req.takeField(path, field, given[field])
+	}
+}
+
+func (r *request) takeField(path *framework.Path, field string, raw any) {
+	schema := path.Fields[field]
+	switch {
+	case schema == nil && r.isWrite() && isOutput(path, field):
+		r.form.Values[field], _ = raw.(string)
+	case schema == nil && r.isWrite():
+		r.form.Refuse("%s", unknownField(field, path))
+	case schema == nil || field == "name":
+		r.Data[field] = raw // The framework warns that it is ignored.
+	default:
+		value, err := cleanValue(field, raw, schema)
+		if err != nil {
+			r.form.Refuse("%s %s", field, err)
 		}
+		r.form.Values[field] = value
 	}
 }
 
 // isOutput reports whether a read of a stored entry returns field. Tools such as
 // Ansible write back all that they have read.
 func isOutput(path *framework.Path, field string) bool {
-	return path.ExistenceCheck != nil && path.Operations[logical.ReadOperation].Properties().Responses[http.StatusOK][0].Fields[field] != nil
+	isStoredEntry := path.ExistenceCheck != nil
+	if !isStoredEntry {
+		return false
+	}
+	responses := path.Operations[logical.ReadOperation].Properties().Responses
+	return responses[http.StatusOK][0].Fields[field] != nil
 }
 
+// cleanValue turns a JSON value into tidy text.
 func cleanValue(field string, raw any, schema *framework.FieldSchema) (string, error) {
-	if list, ok := raw.([]any); ok && schema.Type == framework.TypeCommaStringSlice {
-		items := make([]string, len(list))
-		errs := make([]error, len(list))
-		for i, item := range list {
-			items[i], errs[i] = cleanValue(field, item, textField(""))
-		}
-		return strings.Join(items, ","), cmp.Or(errs...)
-	}
-	s, isString := raw.(string)
-	if n, ok := raw.(float64); ok {
-		raw = json.Number(strconv.FormatFloat(n, 'f', -1, 64))
-	}
-	switch raw.(type) {
+	switch value := raw.(type) {
+	case nil:
+		return "", nil
+	case string:
+		return cleanText(field, value, schema)
+	case float64:
+		return cleanScalar(strconv.FormatFloat(value, 'f', -1, 64), schema)
 	case bool, int, int64, json.Number:
-		if schema.Type == framework.TypeString { // A long number has lost digits on its way here.
-			return "", errors.New("must be a JSON string; put it in quotes")
+		return cleanScalar(fmt.Sprint(value), schema)
+	case []any:
+		if schema.Type == framework.TypeCommaStringSlice {
+			return cleanList(field, value)
 		}
-		return fmt.Sprint(raw), nil
 	}
+	return "", errors.New("must be one value, given once, and not a list or an object")
+}
+
+func cleanText(field, s string, schema *framework.FieldSchema) (string, error) {
 	switch {
-	case raw != nil && !isString:
-		return "", errors.New("must be one value, given once, and not a list or an object")
 	case schema.DisplayAttrs.EditType == editFile:
 		return input.Lines(s)
 	case schema.DisplayAttrs.Sensitive, field == "client_id", field == "jwt_audience":
@@ -88,10 +94,31 @@ func cleanValue(field string, raw any, schema *framework.FieldSchema) (string, e
 	return input.Words(s)
 }
 
+// cleanScalar takes no number for text: a long one has lost digits on its way here.
+func cleanScalar(s string, schema *framework.FieldSchema) (string, error) {
+	if schema.Type == framework.TypeString {
+		return "", errors.New("must be a JSON string; put it in quotes")
+	}
+	return s, nil
+}
+
+func cleanList(field string, list []any) (string, error) {
+	var items []string
+	for _, raw := range list {
+		item, err := cleanValue(field, raw, textField(""))
+		if err != nil {
+			return "", err
+		}
+		items = append(items, item)
+	}
+	return strings.Join(items, ","), nil
+}
+
 var fieldShape = regexp.MustCompile(`^[a-z_-]{1,32}$`)
 
 func unknownField(field string, path *framework.Path) string {
-	known := slices.DeleteFunc(slices.Sorted(maps.Keys(path.Fields)), func(f string) bool { return f == "name" })
+	known := slices.Sorted(maps.Keys(path.Fields))
+	known = slices.DeleteFunc(known, func(f string) bool { return f == "name" })
 	if meant := input.Suggest(field, known); meant != "" {
 		return fmt.Sprintf("unknown field %q; did you mean %s?", field, meant)
 	}

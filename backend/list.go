@@ -3,7 +3,6 @@ package backend
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
@@ -36,40 +35,54 @@ func page[T any](ctx context.Context, m *store.Mirror[T], f *input.Form) (entrie
 		_, _ = m.All(ctx) // It loads many at once; each error comes again below.
 	}
 	names, err := m.Names(ctx)
-	for _, name := range slices.DeleteFunc(names, func(name string) bool { return name <= f.Values["after"] }) {
+	if err != nil {
+		return nil, false, err
+	}
+	for _, name := range names {
+		if name <= f.Values["after"] {
+			continue
+		}
 		if limit > 0 && len(entries) == limit {
 			return entries, true, nil
 		}
-		if item, err := m.Get(ctx, name); !errors.Is(err, store.ErrMissing) {
-			entries = append(entries, entry[T]{name, item, err})
+		item, err := m.Get(ctx, name)
+		if !errors.Is(err, store.ErrMissing) {
+			entries = append(entries, entry[T]{name: name, item: item, err: err})
 		}
 	}
-	return entries, false, err
+	return entries, false, nil
 }
 
+// infoFunc gives an item's row in a list.
+type infoFunc[T any] func(*T) map[string]any
+
 // listOperation lists m's names, each with its info.
-func listOperation[T any](nouns string, m *store.Mirror[T], info func(*T) map[string]any) *framework.PathOperation {
-	return onActive("list", "List the "+nouns+".", func(ctx context.Context, req *request) (*logical.Response, error) {
+func listOperation[T any](nouns string, m *store.Mirror[T], info infoFunc[T]) *framework.PathOperation {
+	list := func(ctx context.Context, req *request) (*logical.Response, error) {
 		entries, _, err := page(ctx, m, req.form)
-		names := []string{}
+		if err != nil {
+			return nil, err
+		}
+		var names []string
 		infos := map[string]any{}
 		for _, e := range entries {
 			names = append(names, e.name)
-			if e.err == nil {
-				infos[e.name] = info(e.item)
-			} else {
+			if e.err != nil {
 				infos[e.name] = map[string]any{"state": "failing", "error": e.err.Error()}
+			} else {
+				infos[e.name] = info(e.item)
 			}
 		}
-		return logical.ListResponseWithInfo(names, infos), err
-	}, fields{
+		return logical.ListResponseWithInfo(names, infos), nil
+	}
+	return onActive("list", "List the "+nouns+".", list, fields{
 		"keys":     field(framework.TypeStringSlice, "The names, sorted."),
 		"key_info": field(framework.TypeMap, "A summary for each name."),
 	})
 }
 
 // listPath is a path that only lists.
-func listPath[T any](area, nouns string, m *store.Mirror[T], info func(*T) map[string]any) *framework.Path {
+func listPath[T any](area, nouns string, m *store.Mirror[T], info infoFunc[T]) *framework.Path {
 	return &framework.Path{
 		Pattern:         area + "/?$",
 		DisplayAttrs:    display(nouns),

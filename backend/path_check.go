@@ -29,8 +29,9 @@ func (b *backend) pathCheck() *framework.Path {
 		Pattern:      namedPattern("check"),
 		DisplayAttrs: display("connection"),
 		Fields: fields{
-			"name":     nameField("connection"),
-			"call_api": field(framework.TypeBool, "Whether to make the API call. True unless the environment is production."),
+			"name": nameField("connection"),
+			"call_api": field(framework.TypeBool, "Whether to make the API call. "+
+				"True unless the environment is production."),
 		},
 		Operations: operations{
 			logical.UpdateOperation: onActive("check", "Try a connection against Avinode.", b.check, response),
@@ -46,6 +47,9 @@ func steps(r connection.Checkup) map[string]connection.Step {
 
 func (b *backend) check(ctx context.Context, req *request) (*logical.Response, error) {
 	checkup, warnings, err := b.connections.Check(ctx, req.name, req.form)
+	if err != nil {
+		return nil, err
+	}
 	data := map[string]any{"ok": true}
 	for name, s := range steps(checkup) {
 		data[name] = s.Result
@@ -54,5 +58,5 @@ func (b *backend) check(ctx context.Context, req *request) (*logical.Response, e
 			data["ok"] = false
 		}
 	}
-	return &logical.Response{Data: data, Warnings: warnings}, err
+	return &logical.Response{Data: data, Warnings: warnings}, nil
 }

@@ -23,23 +23,31 @@ one is set, in the same write. Neither can be read back here.
 func settingFields() fields {
 	def := connection.Defaults()
 	return fields{
-		"description":       textField("Whose connection it is, and whom to ask. One line, shown in lists and reminders."),
-		"client_id":         textField("The OAuth client ID. Required."),
-		"auth_method":       textField("client_secret_basic, client_secret_post or client_secret_jwt, as chosen when the secret was made. Required."),
-		"environment":       withDefault(textField("sandbox or production. Picks base_url."), def.Environment),
-		"base_url":          textField("The API root, if not the environment's. HTTPS only."),
-		"ca_cert":           caCertField(),
-		"token_ttl":         withDefault(durationField("The token life to ask for: whole minutes, 1m to 120m."), def.TokenTTL),
-		"min_ttl":           durationField("The life a token should have left when handed out. A sixth of token_ttl unless set; at most 3/4."),
-		"lease":             withDefault(field(framework.TypeBool, "Whether tokens come with a lease. Without one, a read writes nothing."), def.Lease),
-		"max_lease_ttl":     durationField("Caps the lease, or ttl, so that consumers read again sooner. 0 means no cap."),
+		"description": textField("Whose connection it is, and whom to ask. One line, " +
+			"shown in lists and reminders."),
+		"client_id": textField("The OAuth client ID. Required."),
+		"auth_method": textField("client_secret_basic, client_secret_post or client_secret_jwt, " +
+			"as chosen when the secret was made. Required."),
+		"environment": withDefault(textField("sandbox or production. Picks base_url."), def.Environment),
+		"base_url":    textField("The API root, if not the environment's. HTTPS only."),
+		"ca_cert":     caCertField(),
+		"token_ttl": withDefault(durationField("The token life to ask for: whole minutes, "+
+			"1m to 120m."), def.TokenTTL),
+		"min_ttl": durationField("The life a token should have left when handed out. " +
+			"A sixth of token_ttl unless set; at most 3/4."),
+		"lease": withDefault(field(framework.TypeBool, "Whether tokens come with a lease. "+
+			"Without one, a read writes nothing."), def.Lease),
+		"max_lease_ttl": durationField("Caps the lease, or ttl, so that consumers read again sooner. " +
+			"0 means no cap."),
 		"jwt_algorithm":     withDefault(textField("For client_secret_jwt: HS256, HS384 or HS512."), def.JWTAlgorithm),
 		"jwt_audience":      textField("For client_secret_jwt: the aud claim, if not the token URL."),
 		"secret_created_at": textField("When the secret was made, if before it was first written here."),
 		"secret_expires_at": textField("The date on which Avinode expires the secret."),
 		"secret_ttl":        durationField("The secret's life from secret_created_at, in place of secret_expires_at."),
-		"rotate_after":      withDefault(durationField("The age at which a secret is due for rotation. 0 means none."), def.RotateAfter),
-		"remind_before":     withDefault(durationField("How long before the deadline reminders start."), def.RemindBefore),
+		"rotate_after": withDefault(durationField("The age at which a secret is due for rotation. "+
+			"0 means none."), def.RotateAfter),
+		"remind_before": withDefault(durationField("How long before the deadline "+
+			"reminders start."), def.RemindBefore),
 	}
 }
 
@@ -47,10 +55,11 @@ func (b *backend) pathConfig() *framework.Path {
 	request := settingFields()
 	response := settingFields()
 	maps.Copy(request, fields{
-		"name":              nameField("connection"),
-		"client_secret":     secretField("The OAuth client secret. Required. Write-only."),
-		"api_token":         secretField("The X-Avinode-ApiToken value. Only creds/ and refresh/ return it."),
-		"verify_connection": withDefault(field(framework.TypeBool, "Get a token before saving new credentials. Not stored."), true),
+		"name":          nameField("connection"),
+		"client_secret": secretField("The OAuth client secret. Required. Write-only."),
+		"api_token":     secretField("The X-Avinode-ApiToken value. Only creds/ and refresh/ return it."),
+		"verify_connection": withDefault(field(framework.TypeBool, "Get a token before saving new credentials. "+
+			"Not stored."), true),
 	})
 	maps.Copy(response, fields{
 		"api_token_set": field(framework.TypeBool, "Whether api_token is set."),
@@ -97,7 +106,7 @@ func (b *backend) readConfig(ctx context.Context, req *request) (*logical.Respon
 		"ca_cert":           cfg.CACert,
 		"api_token_set":     cfg.APIToken != "",
 		"token_ttl":         cfg.TokenTTL,
-		"min_ttl":           cfg.Margin(),
+		"min_ttl":           cfg.EffectiveMinTTL(),
 		"lease":             cfg.Lease,
 		"max_lease_ttl":     cfg.MaxLeaseTTL,
 		"jwt_algorithm":     cfg.JWTAlgorithm,
@@ -112,9 +121,17 @@ func (b *backend) readConfig(ctx context.Context, req *request) (*logical.Respon
 }
 
 func (b *backend) writeConfig(ctx context.Context, req *request) (*logical.Response, error) {
-	return warn(b.connections.Write(ctx, req.name, req.form, req.Operation != logical.PatchOperation))
+	warnings, err := b.connections.Write(ctx, req.name, req.form, req.mayCreate())
+	if err != nil {
+		return nil, err
+	}
+	return warningsResponse(warnings), nil
 }
 
 func (b *backend) deleteConfig(ctx context.Context, req *request) (*logical.Response, error) {
-	return warn(b.connections.Delete(ctx, req.name))
+	warnings, err := b.connections.Delete(ctx, req.name)
+	if err != nil {
+		return nil, err
+	}
+	return warningsResponse(warnings), nil
 }

@@ -28,14 +28,16 @@ func (b *backend) pathCreds() *framework.Path {
 		Pattern:      namedPattern("creds"),
 		DisplayAttrs: display("token"),
 		Fields: fields{
-			"name":    nameField("connection"),
-			"lease":   leaseField(),
-			"min_ttl": inQuery(durationField("Fail unless the token has this much life left. At most 3/4 of token_ttl.")),
+			"name":  nameField("connection"),
+			"lease": leaseField(),
+			"min_ttl": inQuery(durationField("Fail unless the token has this much life left. " +
+				"At most 3/4 of token_ttl.")),
 		},
 		Operations: operations{
 			logical.ReadOperation: onActive("read", "Get the access token.", b.readCreds, tokenFields()),
 			// Agent templates send their arguments by PUT.
-			logical.UpdateOperation: onActive("request", "Get the access token, with arguments in the body.", b.readCreds, tokenFields()),
+			logical.UpdateOperation: onActive("request", "Get the access token, "+
+				"with arguments in the body.", b.readCreds, tokenFields()),
 		},
 		HelpSynopsis:    "Get a live Avinode access token.",
 		HelpDescription: credsHelp,
@@ -73,13 +75,14 @@ func tokenSecret() *framework.Secret {
 }
 
 func (b *backend) readCreds(ctx context.Context, req *request) (*logical.Response, error) {
-	return b.tokenResponse(b.connections.Token(ctx, req.name, req.caller(), req.form))
-}
-
-func (b *backend) tokenResponse(g connection.Grant, err error) (*logical.Response, error) {
+	grant, err := b.connections.Token(ctx, req.name, req.caller(), req.form)
 	if err != nil {
 		return nil, err
 	}
+	return b.tokenResponse(grant), nil
+}
+
+func (b *backend) tokenResponse(g connection.Grant) *logical.Response {
 	data := map[string]any{
 		"access_token": g.Value,
 		"token_type":   "Bearer",
@@ -91,16 +94,15 @@ func (b *backend) tokenResponse(g connection.Grant, err error) (*logical.Respons
 	if g.Config.APIToken != "" {
 		data["api_token"] = g.Config.APIToken
 	}
-	resp := &logical.Response{Data: data}
-	if g.Leased {
-		resp = b.Secret(tokenSecretType).Response(data, nil)
-		resp.Secret.TTL = time.Duration(g.TTL) * time.Second
-		resp.Secret.MaxTTL = resp.Secret.TTL
-	} else {
+	if !g.Leased {
 		// Agent reads again after ttl and one more second, and refuses a ttl of 0.
 		data["ttl"] = max(1, g.TTL-1)
 		data["rotation_period"] = g.Config.TokenTTL
+		return &logical.Response{Data: data, Warnings: g.Warnings}
 	}
+	resp := b.Secret(tokenSecretType).Response(data, nil)
+	resp.Secret.TTL = time.Duration(g.TTL) * time.Second
+	resp.Secret.MaxTTL = resp.Secret.TTL
 	resp.Warnings = g.Warnings
-	return resp, nil
+	return resp
 }

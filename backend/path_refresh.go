@@ -40,14 +40,18 @@ var tokenIDShape = regexp.MustCompile(`^([0-9a-f]{16})?$`)
 
 func (b *backend) refresh(ctx context.Context, req *request) (*logical.Response, error) {
 	id := strings.ToLower(req.form.Values["token_id"])
-	resp, err := b.tokenResponse(b.connections.Refresh(ctx, req.name, id, req.caller(), req.form))
-	switch {
-	case err != nil:
+	grant, err := b.connections.Refresh(ctx, req.name, id, req.caller(), req.form)
+	if err != nil {
 		return nil, err
+	}
+	resp := b.tokenResponse(grant)
+	switch {
 	case id == "" && req.form.Has("token_id"):
-		resp.AddWarning("token_id is empty, so the token was replaced whichever it was. Give the token_id that creds/ returned, or every caller forces a replacement of its own.")
+		resp.AddWarning("token_id is empty, so the token was replaced whichever it was. " +
+			"Give the token_id that creds/ returned, or every caller forces a replacement of its own.")
 	case !tokenIDShape.MatchString(id):
-		resp.AddWarning("token_id is not 16 hex digits, so it matches no token and forced no replacement. Give the token_id that creds/ returned.")
+		resp.AddWarning("token_id is not 16 hex digits, so it matches no token and forced no replacement. " +
+			"Give the token_id that creds/ returned.")
 	}
 	return resp, nil
 }

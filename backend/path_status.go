@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
@@ -32,9 +33,10 @@ func (b *backend) pathStatus() *framework.Path {
 		Fields:       fields{"name": nameField("connection")},
 		Operations: operations{
 			logical.ReadOperation: onActive("read", "Read a connection's status.", b.readStatus, fields{
-				"state":             textField("idle, ok, degraded or failing."),
-				"description":       settingFields()["description"],
-				"problem":           textField("Why the last token request failed, while the state is degraded or failing."),
+				"state":       textField("idle, ok, degraded or failing."),
+				"description": settingFields()["description"],
+				"problem": textField("Why the last token request failed, " +
+					"while the state is degraded or failing."),
 				"remedy":            textField("What to do about the problem."),
 				"next_try":          textField("The earliest time for the next token request, after a failure."),
 				"rotation_state":    textField("ok, due_soon, overdue or expired."),
@@ -44,14 +46,16 @@ func (b *backend) pathStatus() *framework.Path {
 				"token_id":          textField("The live token's fingerprint."),
 				"token_expires_at":  textField("When the live token expires."),
 				"last_success":      textField("When a token was last issued."),
-				"last_error":        textField("The last failed request, in one line for Avinode's support: time, URL, HTTP status, codes, and redacted response and request."),
-				"last_error_at":     textField("When that request was sent."),
-				"last_error_kind":   textField("Its outcome, as in the metrics."),
-				"reads":             field(framework.TypeInt64, "Requests to creds/ and refresh/."),
-				"cache_hits":        field(framework.TypeInt64, "Reads served at once from memory."),
-				"short_leases":      field(framework.TypeInt64, "Leases cut to 5 seconds because their caller had taken too many. The log names it."),
-				"token_requests":    field(framework.TypeInt64, "Token requests made."),
-				"token_failures":    field(framework.TypeInt64, "Token requests that failed."),
+				"last_error": textField("The last failed request, in one line for Avinode's support: " +
+					"time, URL, HTTP status, codes, and redacted response and request."),
+				"last_error_at":   textField("When that request was sent."),
+				"last_error_kind": textField("Its outcome, as in the metrics."),
+				"reads":           field(framework.TypeInt64, "Requests to creds/ and refresh/."),
+				"cache_hits":      field(framework.TypeInt64, "Reads served at once from memory."),
+				"short_leases": field(framework.TypeInt64, "Leases cut to 5 seconds because their caller "+
+					"had taken too many. The log names it."),
+				"token_requests": field(framework.TypeInt64, "Token requests made."),
+				"token_failures": field(framework.TypeInt64, "Token requests that failed."),
 			}),
 		},
 		HelpSynopsis:    "See how a connection is doing, without calling Avinode.",
@@ -67,14 +71,18 @@ func (b *backend) pathStatusAll() *framework.Path {
 		Operations: operations{
 			logical.ListOperation: listOperation("connections' states", b.connections.Mirror, b.statusRow),
 			logical.ReadOperation: onActive("read", "Read every connection's status.", b.readStatusAll, fields{
-				"connections":      field(framework.TypeMap, "state, rotation_state, rotate_by, expiry and description, by name."),
-				"needs_attention":  field(framework.TypeStringSlice, "The connections that are degraded or failing, or have a reminder due."),
+				"connections": field(framework.TypeMap, "state, rotation_state, rotate_by, "+
+					"expiry and description, by name."),
+				"needs_attention": field(framework.TypeStringSlice, "The connections that are degraded or "+
+					"failing, or have a reminder due."),
 				"stopped_webhooks": field(framework.TypeStringSlice, "The webhooks that a 410 has stopped."),
 				"next_after":       textField("The after value for the next page, if there is one."),
 			}),
 		},
-		HelpSynopsis:    "See which connections need attention.",
-		HelpDescription: "Summarises each connection without calling Avinode. A list is a table, as from vault list -detailed, and adds time_left until rotate_by. A read's warnings say what is wrong and what to do. Page through with after and limit.",
+		HelpSynopsis: "See which connections need attention.",
+		HelpDescription: "Summarises each connection without calling Avinode. A list is a table, " +
+			"as from vault list -detailed, and adds time_left until rotate_by. " +
+			"A read's warnings say what is wrong and what to do. Page through with after and limit.",
 	}
 }
 
@@ -85,26 +93,31 @@ func (b *backend) summary(conn *connection.Connection, s connection.Status) map[
 		expiry = "unknown"
 	}
 	return map[string]any{
-		"state": s.Health, "rotation_state": secret.State(b.mount.Now()), "rotate_by": timestamp(secret.RotateBy()),
-		"expiry": expiry, "description": conn.Config.Description,
+		"state":          s.Health,
+		"rotation_state": secret.State(b.mount.Now()),
+		"rotate_by":      timestamp(secret.RotateBy()),
+		"expiry":         expiry,
+		"description":    conn.Config.Description,
 	}
 }
 
-// statusRow gives time_left for people to read: 13d4h, 0d0h or -2d1h.
 func (b *backend) statusRow(conn *connection.Connection) map[string]any {
 	row := b.summary(conn, conn.Status())
-	deadline := conn.Config.Secret().RotateBy()
-	left := deadline.Sub(b.mount.Now())
+	row["time_left"] = timeLeft(conn.Config.Secret().RotateBy(), b.mount.Now())
+	return row
+}
+
+// timeLeft is for people to read: 13d4h, 0d0h or -2d1h.
+func timeLeft(deadline, now time.Time) string {
+	if deadline.IsZero() {
+		return ""
+	}
 	sign := ""
-	if left < 0 {
-		left = -left
+	if deadline.Before(now) {
 		sign = "-"
 	}
-	row["time_left"] = ""
-	if hours := int(left.Hours()); !deadline.IsZero() {
-		row["time_left"] = fmt.Sprintf("%s%dd%dh", sign, hours/24, hours%24)
-	}
-	return row
+	hours := int(deadline.Sub(now).Abs().Hours())
+	return fmt.Sprintf("%s%dd%dh", sign, hours/24, hours%24)
 }
 
 func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Response, error) {
@@ -113,51 +126,75 @@ func (b *backend) readStatus(ctx context.Context, req *request) (*logical.Respon
 		return nil, err
 	}
 	s := conn.Status()
-	requests := int64(0)
+	var requests int64
 	for _, n := range s.Requests {
 		requests += n
 	}
 	data := map[string]any{
-		"problem": "", "remedy": "", "next_try": "", "last_error": "", "last_error_at": "", "last_error_kind": "",
-		"token_id": s.Token.ID(), "token_expires_at": timestamp(s.Token.ExpiresAt), "last_success": timestamp(s.LastSuccess),
-		"secret_expires_at": timestamp(conn.Config.Secret().ExpiresAt), "reads": s.Reads, "cache_hits": s.Hits,
-		"short_leases": s.ShortLeases, "token_requests": requests, "token_failures": requests - s.Requests[connection.OutcomeOK],
-	}
-	if f := s.Failure; f != nil {
-		data["problem"] = f.Error()
-		data["remedy"] = conn.Remedy(f)
-		data["next_try"] = timestamp(b.mount.Now().Add(f.RetryAfter))
-	}
-	if e := s.LastError; e != nil {
-		data["last_error"] = e.Report()
-		data["last_error_at"] = timestamp(e.Time)
-		data["last_error_kind"] = e.Kind
+		"problem":           "",
+		"remedy":            "",
+		"next_try":          "",
+		"last_error":        "",
+		"last_error_at":     "",
+		"last_error_kind":   "",
+		"token_id":          s.Token.ID(),
+		"token_expires_at":  timestamp(s.Token.ExpiresAt),
+		"last_success":      timestamp(s.LastSuccess),
+		"secret_expires_at": timestamp(conn.Config.Secret().ExpiresAt),
+		"reads":             s.Reads,
+		"cache_hits":        s.Hits,
+		"short_leases":      s.ShortLeases,
+		"token_requests":    requests,
+		"token_failures":    requests - s.Requests[connection.OutcomeOK],
 	}
 	maps.Copy(data, b.summary(conn, s))
+	if s.Failure != nil {
+		data["problem"] = s.Failure.Error()
+		data["remedy"] = conn.Remedy(s.Failure)
+		data["next_try"] = timestamp(b.mount.Now().Add(s.Failure.RetryAfter))
+	}
+	if s.LastError != nil {
+		data["last_error"] = s.LastError.Report()
+		data["last_error_at"] = timestamp(s.LastError.Time)
+		data["last_error_kind"] = s.LastError.Kind
+	}
 	return &logical.Response{Data: data, Warnings: conn.Warnings()}, nil
 }
 
 func (b *backend) readStatusAll(ctx context.Context, req *request) (*logical.Response, error) {
 	entries, more, err := page(ctx, b.connections.Mirror, req.form)
-	summaries := map[string]any{}
-	needy := []string{}
+	if err != nil {
+		return nil, err
+	}
 	stopped, warnings := b.stoppedWebhooks(ctx)
+	summaries := map[string]any{}
+	needsAttention := []string{}
 	for _, e := range entries {
 		summary, problems := b.overview(e)
 		summaries[e.name] = summary
 		if len(problems) > 0 {
-			needy = append(needy, e.name)
+			needsAttention = append(needsAttention, e.name)
 			warnings = append(warnings, problems...)
 		}
 	}
-	if extra := len(warnings) - maxStatusWarnings; extra > 0 {
-		warnings = append(warnings[:maxStatusWarnings], fmt.Sprintf("And %d more: see status/<name> for each of needs_attention.", extra))
+	data := map[string]any{
+		"connections":      summaries,
+		"needs_attention":  needsAttention,
+		"stopped_webhooks": stopped,
 	}
-	data := map[string]any{"connections": summaries, "needs_attention": needy, "stopped_webhooks": stopped}
 	if more {
 		data["next_after"] = entries[len(entries)-1].name
 	}
-	return &logical.Response{Data: data, Warnings: warnings}, err
+	return &logical.Response{Data: data, Warnings: firstWarnings(warnings)}, nil
+}
+
+func firstWarnings(warnings []string) []string {
+	extra := len(warnings) - maxStatusWarnings
+	if extra <= 0 {
+		return warnings
+	}
+	more := fmt.Sprintf("And %d more: see status/<name> for each of needs_attention.", extra)
+	return append(warnings[:maxStatusWarnings], more)
 }
 
 func (b *backend) stoppedWebhooks(ctx context.Context) (names, warnings []string) {
@@ -169,7 +206,9 @@ func (b *backend) stoppedWebhooks(ctx context.Context) (names, warnings []string
 	for _, h := range hooks {
 		if at := h.State().StoppedAt; !at.IsZero() {
 			names = append(names, h.Name)
-			warnings = append(warnings, fmt.Sprintf("Webhook %q gets no reminders: its receiver answered 410 Gone at %s. Write or test it to start it again.", h.Name, timestamp(at)))
+			const warning = "Webhook %q gets no reminders: its receiver answered 410 Gone at %s. " +
+				"Write or test it to start it again."
+			warnings = append(warnings, fmt.Sprintf(warning, h.Name, timestamp(at)))
 		}
 	}
 	slices.Sort(names)
@@ -185,5 +224,6 @@ func (b *backend) overview(e entry[connection.Connection]) (summary map[string]a
 	if s.Failure != nil {
 		problems = []string{fmt.Sprintf("Connection %q: %s.", e.name, e.item.Explain(s.Failure))}
 	}
-	return b.summary(e.item, s), append(problems, e.item.Warnings()...)
+	problems = append(problems, e.item.Warnings()...)
+	return b.summary(e.item, s), problems
 }

@@ -21,8 +21,10 @@ back. A read shows how delivery has gone since the plugin started.
 `
 
 func (b *backend) pathWebhook() *framework.Path {
-	format := withDefault(textField("json, slack, teams, or text for Google Chat and Mattermost."), string(webhook.JSON))
-	filter := field(framework.TypeCommaStringSlice, "The connections to hear of: names, or globs such as eu-*. Empty means all.")
+	format := withDefault(textField("json, slack, teams, "+
+		"or text for Google Chat and Mattermost."), string(webhook.JSON))
+	filter := field(framework.TypeCommaStringSlice, "The connections to hear of: names, or globs such as eu-*. "+
+		"Empty means all.")
 	return &framework.Path{
 		Pattern:      namedPattern("webhooks"),
 		DisplayAttrs: display("webhook"),
@@ -55,7 +57,11 @@ func (b *backend) pathWebhook() *framework.Path {
 
 func (b *backend) pathWebhookList() *framework.Path {
 	return listPath("webhooks", "webhooks", b.notifier.Webhooks, func(h *notify.Webhook) map[string]any {
-		return map[string]any{"format": h.Config.Format, "connections": strings.Join(h.Config.Connections, ","), "last_error": h.State().LastError}
+		return map[string]any{
+			"format":      h.Config.Format,
+			"connections": strings.Join(h.Config.Connections, ","),
+			"last_error":  h.State().LastError,
+		}
 	})
 }
 
@@ -69,8 +75,9 @@ func (b *backend) pathWebhookTest() *framework.Path {
 				"message_id": textField("The webhook-id header of the message that was delivered."),
 			}),
 		},
-		HelpSynopsis:    "Send a test message to a webhook.",
-		HelpDescription: "Sends one message now, formatted and signed as a reminder would be, unless the receiver has asked for a wait. Answers 502 with the cause if it is not delivered.",
+		HelpSynopsis: "Send a test message to a webhook.",
+		HelpDescription: "Sends one message now, formatted and signed as a reminder would be, " +
+			"unless the receiver has asked for a wait. Answers 502 with the cause if it is not delivered.",
 	}
 }
 
@@ -79,9 +86,9 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 	if err != nil {
 		return nil, err
 	}
-	_, err = b.allConnections(ctx)
+	_, loadErr := b.allConnections(ctx)
 	state := h.State()
-	resp := &logical.Response{Warnings: b.webhookDoubts(ctx, req.name), Data: map[string]any{
+	resp := &logical.Response{Warnings: b.webhookWarnings(ctx, req.name), Data: map[string]any{
 		"format":             h.Config.Format,
 		"connections":        append([]string{}, h.Config.Connections...),
 		"ca_cert":            h.Config.CACert,
@@ -94,30 +101,31 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 		"last_success":       timestamp(state.LastSuccess),
 		"last_error":         state.LastError,
 	}}
-	if err != nil {
-		resp.AddWarning("pending leaves out some connections: " + err.Error())
+	if loadErr != nil {
+		resp.AddWarning("pending leaves out some connections: " + loadErr.Error())
 	}
 	return resp, nil
 }
 
 func (b *backend) writeWebhook(ctx context.Context, req *request) (*logical.Response, error) {
 	old, _ := b.notifier.Webhooks.Get(ctx, req.name) // The write meets the same error.
-	err := b.notifier.WriteWebhook(ctx, req.name, req.form, req.Operation != logical.PatchOperation)
+	err := b.notifier.WriteWebhook(ctx, req.name, req.form, req.mayCreate())
 	if err != nil {
 		return nil, err
 	}
 	b.tickWorker.Wake()
-	warnings := b.webhookDoubts(ctx, req.name)
-	if old != nil && old.Config.SigningSecret != "" && req.form.Has("signing_secret") && req.form.Values["signing_secret"] == "" {
+	warnings := b.webhookWarnings(ctx, req.name)
+	wasSigned := old != nil && old.Config.SigningSecret != ""
+	if wasSigned && req.form.Has("signing_secret") && req.form.Values["signing_secret"] == "" {
 		warnings = append(warnings, "signing_secret was empty, so the stored one is gone and messages are not signed.")
 	}
-	return warn(warnings, nil)
+	return warningsResponse(warnings), nil
 }
 
-func (b *backend) webhookDoubts(ctx context.Context, name string) []string {
+func (b *backend) webhookWarnings(ctx context.Context, name string) []string {
 	connections, err := b.connections.Names(ctx)
 	if h := b.notifier.Webhooks.Peek(name); h != nil && err == nil {
-		return h.Doubts(connections)
+		return h.Warnings(connections)
 	}
 	return nil
 }
@@ -134,7 +142,7 @@ func (b *backend) testWebhook(ctx context.Context, req *request) (*logical.Respo
 	id, err := h.Test(ctx)
 	b.tickWorker.Wake()
 	if err != nil {
-		return nil, undelivered{err}
+		return nil, undelivered{error: err}
 	}
 	return &logical.Response{Data: map[string]any{"message_id": id}}, nil
 }

@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"time"
 
@@ -25,12 +26,16 @@ func (b *backend) report(level hclog.Level, operation, area, name, message strin
 
 	ctx, cancel := context.WithTimeout(b.mount.Ctx, eventTimeout)
 	defer cancel()
-	err := logical.SendEvent(ctx, b, "avinode/"+operation, append(details,
-		"name", name, "message", message,
+	path := area + "/" + name
+	metadata := slices.Concat(details, []string{
+		"name", name,
+		"message", message,
 		logical.EventMetadataOperation, operation,
-		logical.EventMetadataPath, area+"/"+name,
-		logical.EventMetadataDataPath, area+"/"+name,
-		logical.EventMetadataModified, strconv.FormatBool(area == "config"))...)
+		logical.EventMetadataPath, path,
+		logical.EventMetadataDataPath, path,
+		logical.EventMetadataModified, strconv.FormatBool(area == "config"),
+	})
+	err := logical.SendEvent(ctx, b, "avinode/"+operation, metadata...)
 	if err != nil { // OpenBao has no event service.
 		b.Logger().Trace("event not sent", "operation", operation, "error", err)
 	}
@@ -58,5 +63,10 @@ func (b *backend) reportReminder(name string, r reminder.Reminder) {
 		level = hclog.Info
 	}
 	b.report(level, "reminder", "status", name, text.Summary,
-		"stage", string(r.Stage), "deadline", timestamp(r.Deadline), "description", text.Description, "action", text.Action, "command", text.Command)
+		"stage", string(r.Stage),
+		"deadline", timestamp(r.Deadline),
+		"description", text.Description,
+		"action", text.Action,
+		"command", text.Command,
+	)
 }

@@ -25,6 +25,21 @@ func (r *request) caller() connection.Caller {
 	return connection.Caller{ID: r.ClientToken, Name: r.DisplayName}
 }
 
+func (r *request) isRead() bool {
+	return r.Operation == logical.ReadOperation || r.Operation == logical.ListOperation
+}
+
+func (r *request) isWrite() bool {
+	switch r.Operation {
+	case logical.CreateOperation, logical.UpdateOperation, logical.PatchOperation:
+		return true
+	}
+	return false
+}
+
+// mayCreate is false for a patch, which only changes what exists.
+func (r *request) mayCreate() bool { return r.Operation != logical.PatchOperation }
+
 type (
 	handler    func(context.Context, *request) (*logical.Response, error)
 	requestKey struct{}
@@ -40,14 +55,15 @@ func (b *backend) HandleRequest(ctx context.Context, raw *logical.Request) (*log
 	if len(name) > maxName {
 		return logical.ErrorResponse("the name is %d characters, over the limit of %d", len(name), maxName), nil
 	}
-	req := &request{raw, area, name, &input.Form{}}
+	req := &request{Request: raw, area: area, name: name, form: &input.Form{}}
 	b.takeFields(req)
 	if req.form.Err != nil {
-		return b.failure(req, req.form.Err)
+		return b.errorResponse(req, req.form.Err)
 	}
-	resp, err := b.Backend.HandleRequest(context.WithValue(ctx, requestKey{}, req), req.Request)
+	ctx = context.WithValue(ctx, requestKey{}, req)
+	resp, err := b.Backend.HandleRequest(ctx, req.Request)
 	if err != nil {
-		return b.failure(req, err)
+		return b.errorResponse(req, err)
 	}
 	return resp, nil
 }

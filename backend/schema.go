@@ -73,11 +73,12 @@ func onActive(verb, summary string, h handler, response fields) *framework.PathO
 	if response == nil {
 		status = http.StatusNoContent
 	}
+	answer := framework.Response{Description: http.StatusText(status), Fields: response}
 	return &framework.PathOperation{
 		Callback:                  h.callback,
 		Summary:                   summary,
 		DisplayAttrs:              &framework.DisplayAttributes{OperationVerb: verb},
-		Responses:                 map[int][]framework.Response{status: {{Description: http.StatusText(status), Fields: response}}},
+		Responses:                 map[int][]framework.Response{status: {answer}},
 		ForwardPerformanceStandby: true,
 	}
 }
@@ -110,12 +111,12 @@ func (b *backend) exists(prefix string) framework.ExistenceFunc {
 	}
 }
 
-// warn answers a write: 204, unless there are warnings.
-func warn(warnings []string, err error) (*logical.Response, error) {
+// warningsResponse answers a write: 204, unless there are warnings.
+func warningsResponse(warnings []string) *logical.Response {
 	if len(warnings) == 0 {
-		return nil, err
+		return nil
 	}
-	return &logical.Response{Warnings: warnings}, err
+	return &logical.Response{Warnings: warnings}
 }
 
 func timestamp(t time.Time) string { return mount.Timestamp(t) }

@@ -25,7 +25,7 @@ type replicationAnswer struct {
 func (s *systemView) ReplicationState() consts.ReplicationState {
 	last := s.last.Load()
 	if last == nil || time.Since(last.at) >= time.Second {
-		last = &replicationAnswer{s.SystemView.ReplicationState(), time.Now()}
+		last = &replicationAnswer{state: s.SystemView.ReplicationState(), at: time.Now()}
 		s.last.Store(last)
 	}
 	return last.state

@@ -17,58 +17,73 @@ const pingTimeout = 10 * time.Second
 // Step is one result of a check: ok, failed or skipped.
 type Step struct{ Result, Detail string }
 
-func passed(detail string) Step  { return Step{"ok", detail} }
-func failed(detail string) Step  { return Step{"failed", detail} }
-func skipped(detail string) Step { return Step{"skipped", detail} }
+func passed(detail string) Step  { return Step{Result: "ok", Detail: detail} }
+func failed(detail string) Step  { return Step{Result: "failed", Detail: detail} }
+func skipped(detail string) Step { return Step{Result: "skipped", Detail: detail} }
 
 // Checkup is what Check found.
 type Checkup struct{ TLS, Token, Clock, API Step }
 
 // Check tries a connection live. The new token becomes the connection's.
-func (m *Manager) Check(ctx context.Context, name string, f *input.Form) (r Checkup, warnings []string, _ error) {
+func (m *Manager) Check(ctx context.Context, name string, f *input.Form) (Checkup, []string, error) {
+	var checkup Checkup
+	var warnings []string
 	err := m.use(ctx, name, func(c *Connection) (err error) {
 		callAPI := input.Get(f, "call_api", c.Config.Environment != production, input.Bool)
 		if f.Err != nil {
 			return f.Err
 		}
-		r, err = c.check(ctx, callAPI)
+		checkup, err = c.check(ctx, callAPI)
 		warnings = c.Warnings()
 		return err
 	})
-	return r, warnings, err
+	return checkup, warnings, err
 }
 
 func (c *Connection) check(ctx context.Context, callAPI bool) (Checkup, error) {
 	token, err := c.cache.Probe(ctx)
-	failure, isFailure := errors.AsType[*tokencache.Failure](err)
-	if err != nil && !isFailure {
+	if failure, ok := errors.AsType[*tokencache.Failure](err); ok {
+		return c.diagnose(failure), nil
+	}
+	if err != nil {
 		return Checkup{}, err
 	}
-	if errors.Is(err, tokencache.ErrStillLimited) {
-		waiting := skipped("nothing is sent until the wait is over")
-		return Checkup{waiting, failed(c.Explain(failure)), waiting, waiting}, nil
-	}
-	if e, ok := errors.AsType[*avinode.Error](err); ok && !e.Connected {
-		unconnected := skipped("there is no connection")
-		return Checkup{failed(c.Explain(failure)), unconnected, unconnected, unconnected}, nil
-	}
-
-	r := Checkup{TLS: passed("connected to " + c.Config.URL()), Clock: checkClock(c.stats.skew.Load(), c.skewExplains(err))}
-	if failure != nil {
-		r.Token = failed(c.Explain(failure))
-		r.API = skipped("there is no new token")
-		return r, nil
-	}
-	r.Token = passed(fmt.Sprintf("got token %s by %s; it expires at %s", token.ID(), c.Config.Method, mount.Timestamp(token.ExpiresAt)))
-	r.API = c.checkAPI(ctx, token.Value, callAPI)
-	return r, nil
+	expiry := mount.Timestamp(token.ExpiresAt)
+	return Checkup{
+		TLS:   passed("connected to " + c.Config.URL()),
+		Token: passed(fmt.Sprintf("got token %s by %s; it expires at %s", token.ID(), c.Config.Method, expiry)),
+		Clock: c.checkClock(nil),
+		API:   c.checkAPI(ctx, token.Value, callAPI),
+	}, nil
 }
 
-func checkClock(skew *time.Duration, explainsRefusal bool) Step {
+// diagnose is the Checkup of a connection that got no token.
+func (c *Connection) diagnose(failure *tokencache.Failure) Checkup {
+	cause := failed(c.Explain(failure))
+	if errors.Is(failure, tokencache.ErrStillLimited) {
+		waiting := skipped("nothing is sent until the wait is over")
+		return Checkup{TLS: waiting, Token: cause, Clock: waiting, API: waiting}
+	}
+	requestErr, wasSent := errors.AsType[*avinode.Error](failure)
+	if wasSent && !requestErr.Connected {
+		unconnected := skipped("there is no connection")
+		return Checkup{TLS: cause, Token: unconnected, Clock: unconnected, API: unconnected}
+	}
+	return Checkup{
+		TLS:   passed("connected to " + c.Config.URL()),
+		Token: cause,
+		Clock: c.checkClock(requestErr),
+		API:   skipped("there is no new token"),
+	}
+}
+
+// checkClock is given the token request's error, if it failed.
+func (c *Connection) checkClock(requestErr *avinode.Error) Step {
+	skew := c.stats.skew.Load()
 	switch {
 	case skew == nil:
 		return skipped("no Date header came back")
-	case skew.Abs() >= avinode.MaxSkew || explainsRefusal:
+	case skew.Abs() >= avinode.MaxSkew || c.skewExplains(requestErr, skew):
 		return failed(skewRemedy(*skew))
 	}
 	return passed(fmt.Sprintf("%s from Avinode's, which allows %s", skew.Abs().Round(time.Second), avinode.MaxSkew))

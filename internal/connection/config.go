@@ -14,6 +14,8 @@ const (
 	production = "production"
 )
 
+const day = 24 * time.Hour
+
 // Seconds is a duration as it is stored and as responses give it.
 type Seconds = int64
 
@@ -42,7 +44,7 @@ type Config struct {
 	SecretCreatedAt time.Time    `json:"secret_created_at"`
 	SecretExpiresAt time.Time    `json:"secret_expires_at,omitzero"`
 	SecretTTL       Seconds      `json:"secret_ttl,omitempty"`   // in place of SecretExpiresAt
-	SecretPeriod    input.Period `json:"secret_period,omitzero"` // what SecretTTL is worked out from, if that has months
+	SecretPeriod    input.Period `json:"secret_period,omitzero"` // SecretTTL as given, if that has months
 	RotateAfter     Seconds      `json:"rotate_after"`
 	RemindBefore    Seconds      `json:"remind_before"`
 
@@ -77,8 +79,14 @@ type destination struct {
 // Defaults is a connection with no field given.
 func Defaults() Config {
 	return Config{
-		identity: identity{destination{Environment: sandbox}, avinode.Credentials{JWTAlgorithm: "HS256"}},
-		TokenTTL: 30 * 60, Lease: true, RotateAfter: 90 * 24 * 3600, RemindBefore: 14 * 24 * 3600,
+		identity: identity{
+			destination: destination{Environment: sandbox},
+			Credentials: avinode.Credentials{JWTAlgorithm: "HS256"},
+		},
+		TokenTTL:     seconds(30 * time.Minute),
+		Lease:        true,
+		RotateAfter:  seconds(90 * day),
+		RemindBefore: seconds(14 * day),
 	}
 }
 
@@ -92,8 +100,8 @@ func environmentURL(environment string) string {
 	return avinode.SandboxURL
 }
 
-// Margin is MinTTL, or its default.
-func (c *Config) Margin() Seconds {
+// EffectiveMinTTL is MinTTL, or its default.
+func (c *Config) EffectiveMinTTL() Seconds {
 	if c.MinTTL == nil {
 		return c.TokenTTL / 6
 	}
@@ -103,8 +111,10 @@ func (c *Config) Margin() Seconds {
 // Secret is the client secret's dates.
 func (c *Config) Secret() reminder.Secret {
 	s := reminder.Secret{
-		CreatedAt: c.SecretCreatedAt, ExpiresAt: c.SecretExpiresAt,
-		RotateAfter: duration(c.RotateAfter), RemindBefore: duration(c.RemindBefore),
+		CreatedAt:    c.SecretCreatedAt,
+		ExpiresAt:    c.SecretExpiresAt,
+		RotateAfter:  duration(c.RotateAfter),
+		RemindBefore: duration(c.RemindBefore),
 	}
 	if c.SecretTTL != 0 {
 		s.ExpiresAt = c.SecretCreatedAt.Add(duration(c.SecretTTL))

@@ -47,7 +47,7 @@ func newStats() *stats { return &stats{requests: map[string]int64{OutcomeOK: 0}}
 func (m *Manager) newVersion(name string, cfg *Config, s *stats) version {
 	caCert := unique.Make(cfg.CACert)
 	cfg.CACert = caCert.Value()
-	return version{name, cfg, m, s, caCert}
+	return version{Name: name, Config: cfg, manager: m, stats: s, caCert: caCert}
 }
 
 // Status is how a connection is doing.
@@ -61,30 +61,42 @@ type Status struct {
 
 // Status does no I/O.
 func (c *Connection) Status() Status {
-	s := Status{
-		State: c.cache.State(), Health: "idle", LastError: c.stats.lastError.Load(),
-		Reads: c.stats.reads.Load(), Hits: c.stats.hits.Load(), ShortLeases: c.stats.shortLeases.Load(),
-	}
-	switch live := s.Token.Value != ""; {
-	case s.Failure != nil && live:
-		s.Health = "degraded"
-	case s.Failure != nil:
-		s.Health = "failing"
-	case live:
-		s.Health = "ok"
-	}
+	state := c.cache.State()
 	c.stats.mu.Lock()
 	defer c.stats.mu.Unlock()
-	s.Requests = maps.Clone(c.stats.requests)
-	return s
+	return Status{
+		State:       state,
+		Health:      health(state),
+		Reads:       c.stats.reads.Load(),
+		Hits:        c.stats.hits.Load(),
+		ShortLeases: c.stats.shortLeases.Load(),
+		Requests:    maps.Clone(c.stats.requests),
+		LastError:   c.stats.lastError.Load(),
+	}
+}
+
+func health(s tokencache.State) string {
+	hasToken := s.Token.Value != ""
+	switch {
+	case s.Failure != nil && hasToken:
+		return "degraded"
+	case s.Failure != nil:
+		return "failing"
+	case hasToken:
+		return "ok"
+	}
+	return "idle"
 }
 
 // Facts are what the connection's reminders depend on.
 func (c *Connection) Facts() reminder.Facts {
 	state := c.cache.State()
 	facts := reminder.Facts{
-		Secret: c.Config.Secret(), Description: c.Config.Description,
-		LastUsed: state.LastSuccess, RejectedSince: state.RejectedSince, Proven: state.Fresh,
+		Secret:        c.Config.Secret(),
+		Description:   c.Config.Description,
+		LastUsed:      state.LastSuccess,
+		RejectedSince: state.RejectedSince,
+		Proven:        state.Fresh,
 	}
 	if facts.LastUsed.Before(c.Config.CreatedAt) {
 		facts.LastUsed = c.Config.CreatedAt

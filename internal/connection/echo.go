@@ -13,7 +13,7 @@ import (
 func (c *Config) dropEchoes(f *input.Form) {
 	echoes := map[string]string{}
 	if c.MinTTL == nil {
-		echoes["min_ttl"] = fmt.Sprint(c.Margin())
+		echoes["min_ttl"] = fmt.Sprint(c.EffectiveMinTTL())
 	}
 	// Given alone, these mean what they say: a new secret can have the old one's
 	// period. Nobody gives all three dates but by writing a read back.

@@ -22,6 +22,15 @@ func (v *version) verifyError(failure *tokencache.Failure) error {
 	return &tokencache.Failure{Class: failure.Class, Err: errors.New(message)}
 }
 
+// explained puts a Failure's remedy and wait in its text. Other errors stay as they are.
+func (v *version) explained(err error) error {
+	failure, ok := errors.AsType[*tokencache.Failure](err)
+	if !ok {
+		return err
+	}
+	return &tokencache.Failure{Class: failure.Class, Err: errors.New(v.Explain(failure))}
+}
+
 // Explain gives a failure's cause, remedy and wait in one line.
 func (v *version) Explain(failure *tokencache.Failure) string {
 	text := failure.Error() + "; " + v.Remedy(failure)
@@ -31,9 +40,11 @@ func (v *version) Explain(failure *tokencache.Failure) string {
 	return text
 }
 
-// Remedy narrows the general remedy for err with what we know of the connection.
+// Remedy says what to do about a failed request.
 func (v *version) Remedy(err error) string {
-	e, ok := errors.AsType[*avinode.Error](err)
+	if e, ok := errors.AsType[*avinode.Error](err); ok {
+		return v.narrowRemedy(e)
+	}
 	switch {
 	case errors.Is(err, tokencache.ErrShortGrant):
 		return "ask for a lower min_ttl, or raise token_ttl"
@@ -43,32 +54,40 @@ func (v *version) Remedy(err error) string {
 		return "a new token will not help; check the application's API token (api_token) and its clock"
 	case errors.Is(err, tokencache.ErrStillRefused):
 		return "see why with: " + reminder.Command("write -f", v.manager.mount.Path(), "check/"+v.Name)
-	case !ok:
-		return "try again later"
 	}
+	return "try again later"
+}
 
-	cfg := v.Config
-	skew := v.stats.skew.Load()
+// narrowRemedy improves on e's general remedy with what we know of the connection.
+func (v *version) narrowRemedy(e *avinode.Error) string {
 	now := v.manager.mount.Now()
-	expiry := cfg.Secret().ExpiresAt
+	secret := v.Config.Secret()
+	skew := v.stats.skew.Load()
+	clockIsOff := skew != nil && skew.Abs() >= avinode.MaxSkew
 	switch {
-	case e.Kind == avinode.InvalidClient && !expiry.IsZero() && !now.Before(expiry):
-		return fmt.Sprintf("the client secret expired at %s; %s %s", mount.Timestamp(expiry), reminder.HowToRotate, reminder.RotateCommand(v.manager.mount.Path(), v.Name))
-	case skew != nil && skew.Abs() >= avinode.MaxSkew && (e.Kind == avinode.BadTimestamp || e.Kind == avinode.APITokenRefused):
+	case e.Kind == avinode.InvalidClient && secret.HasExpired(now):
+		expiry := mount.Timestamp(secret.ExpiresAt)
+		command := reminder.RotateCommand(v.manager.mount.Path(), v.Name)
+		return fmt.Sprintf("the client secret expired at %s; %s %s", expiry, reminder.HowToRotate, command)
+	case clockIsOff && (e.Kind == avinode.BadTimestamp || e.Kind == avinode.APITokenRefused):
 		return skewRemedy(*skew)
-	case skew != nil && v.skewExplains(err):
+	case v.skewExplains(e, skew):
 		return skewRemedy(*skew) + "; if that does not help, " + e.Remedy()
-	case cfg.Environment == sandbox && inSandboxRebuild(e, now):
-		return e.Remedy() + "; the sandbox is rebuilt on Mondays, usually 06:00 to 08:00 UTC, so wait until then and make a new secret if access has gone"
+	case v.Config.Environment == sandbox && inSandboxRebuild(e, now):
+		return e.Remedy() + "; the sandbox is rebuilt on Mondays, usually 06:00 to 08:00 UTC, " +
+			"so wait until then and make a new secret if access has gone"
 	}
 	return e.Remedy()
 }
 
 // skewExplains reports whether the clocks could be why an assertion was refused.
-func (v *version) skewExplains(err error) bool {
-	e, ok := errors.AsType[*avinode.Error](err)
-	skew := v.stats.skew.Load()
-	return ok && e.Kind == avinode.InvalidClient && v.Config.Method == avinode.JWT && skew != nil && avinode.SkewSpoilsAssertion(*skew)
+// e and skew can be nil.
+func (v *version) skewExplains(e *avinode.Error, skew *time.Duration) bool {
+	if e == nil || skew == nil {
+		return false
+	}
+	assertionRefused := e.Kind == avinode.InvalidClient && v.Config.Method == avinode.JWT
+	return assertionRefused && avinode.SkewSpoilsAssertion(*skew)
 }
 
 func skewRemedy(skew time.Duration) string {
@@ -76,13 +95,17 @@ func skewRemedy(skew time.Duration) string {
 	if skew < 0 {
 		side = "ahead of"
 	}
-	return fmt.Sprintf("the Vault server's clock is %s %s Avinode's, which is enough to be refused; synchronise it with NTP", skew.Abs().Round(time.Second), side)
+	const remedy = "the Vault server's clock is %s %s Avinode's, which is enough to be refused; synchronise it with NTP"
+	return fmt.Sprintf(remedy, skew.Abs().Round(time.Second), side)
 }
 
 // inSandboxRebuild reports whether the weekly rebuild could explain e: an
 // outage while it runs, or lost access for the rest of that day.
 func inSandboxRebuild(e *avinode.Error, now time.Time) bool {
 	now = now.UTC()
+	if now.Weekday() != time.Monday || now.Hour() < 6 {
+		return false
+	}
 	lostAccess := e.Kind.Rejected() || e.Kind == avinode.APITokenRefused
-	return now.Weekday() == time.Monday && now.Hour() >= 6 && (now.Hour() < 8 || lostAccess)
+	return now.Hour() < 8 || lostAccess
 }

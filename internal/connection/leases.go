@@ -38,13 +38,18 @@ func (l *leaseCounts) take(token, caller string) (over, first bool) {
 		l.token = token
 		l.byCaller = map[string]int{}
 	}
-	n, known := l.byCaller[caller]
-	if known || len(l.byCaller) < maxCallers {
-		l.byCaller[caller] = n + 1
-		return n >= freeLeases, n == freeLeases
+	taken, known := l.byCaller[caller]
+	if !known && len(l.byCaller) == maxCallers {
+		l.makeRoom()
+		return false, false
 	}
-	// The Misra-Gries summary: taking one from every count makes room and keeps
-	// the heavy callers. No count is ever too high.
+	l.byCaller[caller] = taken + 1
+	return taken >= freeLeases, taken == freeLeases
+}
+
+// makeRoom takes one from every count, which drops the light callers and keeps
+// the heavy ones (the Misra-Gries summary). No count is ever too high.
+func (l *leaseCounts) makeRoom() {
 	for other, n := range l.byCaller {
 		if n == 1 {
 			delete(l.byCaller, other)
@@ -52,18 +57,20 @@ func (l *leaseCounts) take(token, caller string) (over, first bool) {
 			l.byCaller[other]--
 		}
 	}
-	return false, false
 }
 
-// guard shortens g's lease if caller has taken too many.
-func (c *Connection) guard(g *Grant, caller Caller) {
+// countLease shortens g's lease if caller has taken too many.
+func (c *Connection) countLease(g *Grant, caller Caller) {
 	over, first := c.stats.leases.take(g.Value, caller.ID)
 	if first {
-		c.manager.mount.Log(hclog.Warn, "a caller takes too many leases, and gets short ones until the next token", "connection", c.Name, "display_name", caller.Name)
+		const message = "a caller takes too many leases, and gets short ones until the next token"
+		c.manager.mount.Log(hclog.Warn, message, "connection", c.Name, "display_name", caller.Name)
 	}
 	if over {
+		const warning = "This Vault token has taken over %d leases on one access token, so they now last %ds. " +
+			"Keep the token between calls, or read with lease=false."
 		c.stats.shortLeases.Add(1)
 		g.TTL = min(g.TTL, shortLease)
-		g.Warnings = append(g.Warnings, fmt.Sprintf("This Vault token has taken over %d leases on one access token, so they now last %ds. Keep the token between calls, or read with lease=false.", freeLeases, shortLease))
+		g.Warnings = append(g.Warnings, fmt.Sprintf(warning, freeLeases, shortLease))
 	}
 }

@@ -57,7 +57,10 @@ type Manager struct {
 // NewManager reads nothing. product is our name and version, for Avinode.
 func NewManager(mnt *mount.Mount, product string, hooks Hooks) *Manager {
 	m := &Manager{
-		mount: mnt, product: product, hooks: hooks, caches: tokencache.NewGroup(mnt.Ctx, mnt.Now),
+		mount:   mnt,
+		product: product,
+		hooks:   hooks,
+		caches:  tokencache.NewGroup(mnt.Ctx, mnt.Now),
 		configs: store.Table[Config]{Mount: mnt, Prefix: ConfigPrefix},
 		tokens:  store.Table[storedToken]{Mount: mnt, Prefix: TokenPrefix},
 	}
@@ -72,11 +75,15 @@ func (m *Manager) load(ctx context.Context, name string) (*Connection, error) {
 	}
 	cfg.SecretCreatedAt = cmp.Or(cfg.SecretCreatedAt, cfg.CreatedAt)
 	token, err := m.tokens.GetOrEmpty(ctx, name)
-	if err := cmp.Or(err, m.hooks.Open(ctx, name)); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	if err := m.hooks.Open(ctx, name); err != nil {
 		return nil, err
 	}
 	v := m.newVersion(name, &cfg, newStats())
-	return &Connection{v, m.caches.Restore(v.cacheSettings(), token.snapshot(cfg.Revision))}, nil
+	cache := m.caches.Restore(v.cacheSettings(), token.snapshot(cfg.Revision))
+	return &Connection{version: v, cache: cache}, nil
 }
 
 // use calls f with the named connection, and again with its next version if a
@@ -88,7 +95,8 @@ func (m *Manager) use(ctx context.Context, name string, f func(*Connection) erro
 			return err
 		}
 		err = f(c)
-		if !errors.Is(err, tokencache.ErrClosed) || m.mount.Ctx.Err() != nil {
+		wasReplaced := errors.Is(err, tokencache.ErrClosed) && m.mount.Ctx.Err() == nil
+		if !wasReplaced {
 			return err
 		}
 		if ctx.Err() != nil {

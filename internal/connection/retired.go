@@ -22,6 +22,8 @@ type retired struct {
 	RetiredAt time.Time `json:"retired_at"`
 }
 
+func (r retired) is(secret string) bool { return hmac.Equal(r.Hash, saltedHash(r.Salt, secret)) }
+
 func saltedHash(salt, secret string) []byte {
 	mac := hmac.New(sha256.New, []byte(salt))
 	mac.Write([]byte(secret))
@@ -30,42 +32,54 @@ func saltedHash(salt, secret string) []byte {
 
 // findRetired returns nil for a secret that c does not remember.
 func (c *Config) findRetired(secret string) *retired {
-	for i, r := range c.Retired {
-		if hmac.Equal(r.Hash, saltedHash(r.Salt, secret)) {
-			return &c.Retired[i]
+	for _, r := range c.Retired {
+		if r.is(secret) {
+			return &r
 		}
 	}
 	return nil
 }
 
-// replaceSecret starts the clock for c's secret, which takes the place of old's.
-// A secret that comes back keeps its dates: f can make them earlier, not later.
-func (c *Config) replaceSecret(old *Config, f *input.Form, now time.Time) {
+// startSecret starts the clock for a secret that c did not have before.
+func (c *Config) startSecret(now time.Time) {
 	c.SecretWrittenAt = now
 	c.SecretCreatedAt = now
 	c.SecretExpiresAt = time.Time{}
 	c.setSecretTTL(input.Period{})
-	c.setSecretDates(f, now)
-	if old == nil {
-		return
-	}
+}
+
+// retire remembers old's secret, which c's has replaced.
+func (c *Config) retire(old *Config, now time.Time) {
 	salt := rand.Text()
-	back := old.findRetired(c.ClientSecret)
-	c.Retired = []retired{{salt, saltedHash(salt, old.ClientSecret), old.SecretCreatedAt, old.Secret().ExpiresAt, now}}
-	for i, r := range old.Retired {
-		if &old.Retired[i] != back && len(c.Retired) < maxRetired {
+	c.Retired = []retired{{
+		Salt:      salt,
+		Hash:      saltedHash(salt, old.ClientSecret),
+		CreatedAt: old.SecretCreatedAt,
+		ExpiresAt: old.Secret().ExpiresAt,
+		RetiredAt: now,
+	}}
+	for _, r := range old.Retired {
+		if r.is(c.ClientSecret) {
+			c.keepDatesOf(r)
+		} else if len(c.Retired) < maxRetired {
 			c.Retired = append(c.Retired, r)
 		}
 	}
-	if back == nil {
-		return
-	}
-	if back.CreatedAt.Before(c.SecretCreatedAt) {
-		c.SecretCreatedAt = back.CreatedAt
+}
+
+// keepDatesOf is for a secret that has come back. Its writer can make its dates
+// earlier, and not later.
+func (c *Config) keepDatesOf(r retired) {
+	if r.CreatedAt.Before(c.SecretCreatedAt) {
+		c.SecretCreatedAt = r.CreatedAt
 		c.setSecretTTL(c.secretPeriod())
 	}
-	if given := c.Secret().ExpiresAt; !back.ExpiresAt.IsZero() && (given.IsZero() || given.After(back.ExpiresAt)) {
-		c.SecretExpiresAt = back.ExpiresAt
+	if r.ExpiresAt.IsZero() {
+		return
+	}
+	given := c.Secret().ExpiresAt
+	if given.IsZero() || given.After(r.ExpiresAt) {
+		c.SecretExpiresAt = r.ExpiresAt
 		c.setSecretTTL(input.Period{})
 	}
 }

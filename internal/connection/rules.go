@@ -10,7 +10,10 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
 )
 
-const maxClientID, maxDescription = 512, 512
+const (
+	maxClientID    = 512
+	maxDescription = 512
+)
 
 // applyForm returns a copy of old, or of the defaults if old is nil, with the
 // fields that f has changed.
@@ -26,24 +29,34 @@ func applyForm(old *Config, f *input.Form, now time.Time) (*Config, error) {
 	c.setCredentials(f)
 	c.setDestination(f)
 	c.setTokenLife(f)
-	if old == nil || c.ClientSecret != old.ClientSecret {
-		c.replaceSecret(old, f, now)
-	} else {
-		c.setSecretDates(f, now)
+	isNewSecret := old == nil || c.ClientSecret != old.ClientSecret
+	if isNewSecret {
+		c.startSecret(now)
 	}
-
-	// Otherwise whoever may edit a connection could have its secrets sent to
-	// a server of their own.
-	if old != nil && c.destination != old.destination {
-		const why = "changing base_url, environment or ca_cert changes where secrets are sent; give %s again in the same write"
-		if !f.Has("client_secret") {
-			f.Refuse(why, "client_secret")
-		}
-		if old.APIToken != "" && !f.Has("api_token") {
-			f.Refuse(why, "api_token")
-		}
+	c.setSecretDates(f, now)
+	if old == nil {
+		return &c, f.Err
+	}
+	if isNewSecret {
+		c.retire(old, now)
+	}
+	if c.destination != old.destination {
+		old.requireSecretsAgain(f)
 	}
 	return &c, f.Err
+}
+
+// requireSecretsAgain keeps whoever may edit a connection from having its
+// secrets sent to a server of their own.
+func (c *Config) requireSecretsAgain(f *input.Form) {
+	const why = "changing base_url, environment or ca_cert changes where secrets are sent; " +
+		"give %s again in the same write"
+	if !f.Has("client_secret") {
+		f.Refuse(why, "client_secret")
+	}
+	if c.APIToken != "" && !f.Has("api_token") {
+		f.Refuse(why, "api_token")
+	}
 }
 
 func (c *Config) setCredentials(f *input.Form) {
@@ -59,20 +72,23 @@ func (c *Config) setCredentials(f *input.Form) {
 	case c.ClientSecret == "":
 		f.Refuse("client_secret is required")
 	case c.Method == "":
-		f.Refuse("auth_method is required: %s, %s or %s, as chosen when the secret was made", avinode.Basic, avinode.Post, avinode.JWT)
+		f.Refuse("auth_method is required: %s, %s or %s, as chosen when the secret was made",
+			avinode.Basic, avinode.Post, avinode.JWT)
 	case c.Method == avinode.Basic && strings.Contains(c.ClientID, ":"):
 		f.Refuse("client_id holds a colon, which %s cannot carry; give the ID alone", avinode.Basic)
 	}
 }
 
 func (d *destination) setDestination(f *input.Form) {
-	was := d.Environment
+	oldEnvironment := d.Environment
 	input.Set(f, "environment", &d.Environment, sandbox, input.OneOf(sandbox, production))
 	input.Set(f, "base_url", &d.BaseURL, "", input.Text(input.MaxURL, avinode.ParseBaseURL))
 	input.Set(f, "ca_cert", &d.CACert, "", input.Text(input.MaxCACert, transport.CheckRoots))
-	if d.Environment != was && d.BaseURL != "" && !f.Has("base_url") {
-		f.Refuse("environment would have no effect while base_url is set; give base_url too, empty for the environment's own")
+	if d.Environment != oldEnvironment && d.BaseURL != "" && !f.Has("base_url") {
+		f.Refuse("environment would have no effect while base_url is set; " +
+			"give base_url too, empty for the environment's own")
 	}
+	// An environment's own address is stored as that environment.
 	for _, environment := range []string{sandbox, production} {
 		if d.BaseURL != environmentURL(environment) {
 			continue
@@ -94,15 +110,17 @@ func (c *Config) setTokenLife(f *input.Form) {
 		n, err := input.Seconds(s)
 		return &n, err
 	})
-	if c.TokenTTL%60 != 0 || c.TokenTTL < 60 || duration(c.TokenTTL) > avinode.MaxLifetime {
-		f.Refuse("token_ttl must be whole minutes from 1m to 120m, not %s%s", duration(c.TokenTTL), minutesHint(f))
+	ttl := duration(c.TokenTTL)
+	if ttl%time.Minute != 0 || ttl < time.Minute || ttl > avinode.MaxLifetime {
+		f.Refuse("token_ttl must be whole minutes from 1m to 120m, not %s%s", ttl, minutesHint(f))
 	}
-	c.checkMinTTL(f, c.Margin())
+	c.checkMinTTL(f, c.EffectiveMinTTL())
 }
 
 func (c *Config) checkMinTTL(f *input.Form, minTTL Seconds) {
 	if limit := c.TokenTTL * 3 / 4; minTTL > limit {
-		f.Refuse("min_ttl is %s, over the limit of %s (3/4 of token_ttl); lower it or raise token_ttl", duration(minTTL), duration(limit))
+		f.Refuse("min_ttl is %s, over the limit of %s (3/4 of token_ttl); lower it or raise token_ttl",
+			duration(minTTL), duration(limit))
 	}
 }
 
@@ -128,10 +146,11 @@ func (c *Config) setSecretDates(f *input.Form, now time.Time) {
 		c.setSecretTTL(input.Period{})
 	}
 
-	switch dated := f.Values["secret_created_at"] != ""; {
+	dated := f.Values["secret_created_at"] != ""
+	switch {
 	case c.RemindBefore == 0:
 		f.Refuse("remind_before must be more than 0, or the secret would expire unannounced")
-	case dated && c.SecretCreatedAt.Sub(now) > 24*time.Hour: // It can be tomorrow where the writer is.
+	case dated && c.SecretCreatedAt.Sub(now) > day: // It can be tomorrow where the writer is.
 		f.Refuse("secret_created_at is in the future; did you mean secret_expires_at?")
 	case dated && !c.SecretExpiresAt.IsZero() && c.SecretExpiresAt.Before(c.SecretCreatedAt):
 		f.Refuse("secret_expires_at is before secret_created_at; check both dates")
@@ -144,7 +163,8 @@ func (c *Config) secretPeriod() input.Period {
 
 // setSecretTTL counts p from SecretCreatedAt.
 func (c *Config) setSecretTTL(p input.Period) {
-	c.SecretTTL = seconds(p.From(c.SecretCreatedAt).Sub(c.SecretCreatedAt))
+	expiry := p.From(c.SecretCreatedAt)
+	c.SecretTTL = seconds(expiry.Sub(c.SecretCreatedAt))
 	c.SecretPeriod = input.Period{}
 	if p.Months > 0 {
 		c.SecretPeriod = p

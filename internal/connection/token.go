@@ -52,17 +52,26 @@ func (v *version) save(ctx context.Context, s tokencache.Snapshot) error {
 func (v *version) cacheSettings() tokencache.Settings {
 	cfg := v.Config
 	return tokencache.Settings{
-		TTL: duration(cfg.TokenTTL), MinTTL: duration(cfg.Margin()), Fetch: v.fetcher(""), Save: v.save, Done: v.done,
+		TTL:         duration(cfg.TokenTTL),
+		MinTTL:      duration(cfg.EffectiveMinTTL()),
 		Client:      tokencache.Client{Server: cfg.URL(), ID: cfg.ClientID},
 		Credentials: sha256.Sum256(fmt.Append(nil, cfg.inUse().Credentials)),
+		Fetch:       v.fetcher(""),
+		Save:        v.save,
+		Done:        v.recordRequest,
 	}
 }
 
 func (v *version) client(previousSecret string) *avinode.Client {
 	cfg := v.Config
 	return &avinode.Client{
-		Credentials: cfg.Credentials, BaseURL: cfg.URL(), APIToken: cfg.APIToken, MaxWait: tokencache.MaxWait, PreviousSecret: previousSecret,
-		Product: v.manager.product, Transport: v.manager.mount.Transport(cfg.CACert),
+		Credentials:    cfg.Credentials,
+		BaseURL:        cfg.URL(),
+		APIToken:       cfg.APIToken,
+		Product:        v.manager.product,
+		Transport:      v.manager.mount.Transport(cfg.CACert),
+		MaxWait:        tokencache.MaxWait,
+		PreviousSecret: previousSecret,
 	}
 }
 
@@ -71,21 +80,28 @@ func (v *version) fetcher(previousSecret string) tokencache.FetchFunc {
 	return func(ctx context.Context, ttl time.Duration) (string, time.Duration, *tokencache.Failure) {
 		start := time.Now()
 		grant, err := v.client(previousSecret).Token(ctx, ttl)
+		serverTime := grant.ServerTime
 		var failure *tokencache.Failure
 		if err != nil {
-			grant.ServerTime = err.ServerTime
+			serverTime = err.ServerTime
 			failure = classify(err)
 		}
-		var skew *time.Duration
-		if !grant.ServerTime.IsZero() {
-			skew = new(grant.ServerTime.Sub(v.manager.mount.Now().Truncate(time.Second)))
-		}
-		v.stats.skew.Store(skew)
+		v.noteSkew(serverTime)
 		if !errors.Is(ctx.Err(), context.Canceled) {
 			v.manager.hooks.Measure(outcome(failure), time.Since(start))
 		}
 		return grant.AccessToken, grant.Lifetime, failure
 	}
+}
+
+// noteSkew compares our clock with an answer's Date header, which is zero if it had none.
+func (v *version) noteSkew(serverTime time.Time) {
+	if serverTime.IsZero() {
+		v.stats.skew.Store(nil)
+		return
+	}
+	skew := serverTime.Sub(v.manager.mount.Now().Truncate(time.Second))
+	v.stats.skew.Store(&skew)
 }
 
 func classify(err *avinode.Error) *tokencache.Failure {
@@ -101,19 +117,21 @@ func classify(err *avinode.Error) *tokencache.Failure {
 	return failure
 }
 
-// done counts and reports the outcome of a token request.
-func (v *version) done(token tokencache.Token, failure *tokencache.Failure) {
+// recordRequest counts and reports the outcome of a token request.
+func (v *version) recordRequest(token tokencache.Token, failure *tokencache.Failure) {
 	v.stats.mu.Lock()
 	v.stats.requests[outcome(failure)]++
 	v.stats.mu.Unlock()
 	if failure == nil {
-		v.manager.hooks.Report(TokenIssued, v.Name, "token issued", "token_id", token.ID(), "expires_at", mount.Timestamp(token.ExpiresAt))
+		v.manager.hooks.Report(TokenIssued, v.Name, "token issued",
+			"token_id", token.ID(), "expires_at", mount.Timestamp(token.ExpiresAt))
 		return
 	}
 	if e, ok := errors.AsType[*avinode.Error](failure); ok {
 		v.stats.lastError.Store(e)
 	}
-	v.manager.hooks.Report(TokenFailed, v.Name, "token request failed", "outcome", outcome(failure), "error", v.Explain(failure))
+	v.manager.hooks.Report(TokenFailed, v.Name, "token request failed",
+		"outcome", outcome(failure), "error", v.Explain(failure))
 }
 
 // outcome labels a token request with one of a fixed set of words.

@@ -28,139 +28,196 @@ func (m *Manager) Write(ctx context.Context, name string, f *input.Form, mayCrea
 // Rotate is Write for a new secret of an existing connection.
 func (m *Manager) Rotate(ctx context.Context, name string, f *input.Form) (*Config, []string, error) {
 	return m.write(ctx, name, f, func(old *Config) error {
-		switch secret := f.Values["client_secret"]; {
-		case old == nil:
-			return store.ErrMissing
-		case secret == "":
-			return input.Refusal("client_secret is required")
-		case secret == old.ClientSecret:
-			return input.Refusal("nothing was changed: client_secret is already in use, since " + mount.Timestamp(cmp.Or(old.SecretWrittenAt, old.SecretCreatedAt)) +
-				"; if that was your rotation, it worked, and otherwise this is not the new secret")
-		}
-		return nil
+		return checkRotation(old, f.Values["client_secret"])
 	})
 }
 
-// write applies f if allow accepts the current config, which is nil for a new
-// connection.
-func (m *Manager) write(ctx context.Context, name string, f *input.Form, allow func(*Config) error) (cfg *Config, warnings []string, _ error) {
+func checkRotation(old *Config, secret string) error {
+	switch {
+	case old == nil:
+		return store.ErrMissing
+	case secret == "":
+		return input.Refusal("client_secret is required")
+	case secret == old.ClientSecret:
+		since := mount.Timestamp(cmp.Or(old.SecretWrittenAt, old.SecretCreatedAt))
+		return input.Refusal("nothing was changed: client_secret is already in use, since " + since +
+			"; if that was your rotation, it worked, and otherwise this is not the new secret")
+	}
+	return nil
+}
+
+// precondition is given the current config, which is nil for a new connection.
+type precondition func(old *Config) error
+
+func (m *Manager) write(
+	ctx context.Context, name string, f *input.Form, check precondition,
+) (*Config, []string, error) {
+	var cfg *Config
+	var warnings []string
 	err := m.writeLocks.With(ctx, name, func() error {
-		c, err := m.Get(ctx, name)
-		var old *Config
-		if c != nil {
-			old = c.Config
-		}
-		if err := cmp.Or(store.UnlessMissing(err), allow(old)); err != nil {
+		old, err := m.Get(ctx, name)
+		if store.UnlessMissing(err) != nil {
 			return err
 		}
-		verify := input.Get(f, "verify_connection", true, input.Bool)
-		cfg, err = applyForm(old, f, m.mount.Now())
+		if err := check(old.config()); err != nil {
+			return err
+		}
+		c, err := m.apply(ctx, name, old, f)
 		if err != nil {
 			return err
 		}
-		if !reflect.DeepEqual(cfg, old) {
-			c, err = m.change(ctx, name, c, cfg, verify)
-			if err != nil {
-				return err
-			}
-			m.hooks.Report(Written, name, "connection written")
-		}
-		if old != nil && old.ClientSecret != cfg.ClientSecret {
-			m.hooks.Report(Rotated, name, "client secret rotated", "rotate_by", mount.Timestamp(cfg.Secret().RotateBy()))
-		}
-		warnings = append(c.Warnings(), c.doubts(old, f)...)
+		cfg = c.Config
+		warnings = append(c.Warnings(), c.inputWarnings(old.config(), f)...)
 		return nil
 	})
 	return cfg, warnings, err
 }
 
+// config is nil for a connection that does not exist.
+func (c *Connection) config() *Config {
+	if c == nil {
+		return nil
+	}
+	return c.Config
+}
+
+// apply returns the connection that f makes of old, which can be nil.
+func (m *Manager) apply(ctx context.Context, name string, old *Connection, f *input.Form) (*Connection, error) {
+	verify := input.Get(f, "verify_connection", true, input.Bool)
+	cfg, err := applyForm(old.config(), f, m.mount.Now())
+	if err != nil {
+		return nil, err
+	}
+	if reflect.DeepEqual(cfg, old.config()) {
+		return old, nil
+	}
+	c, err := m.change(ctx, name, old, cfg, verify)
+	if err != nil {
+		return nil, err
+	}
+	m.hooks.Report(Written, name, "connection written")
+	if old != nil && old.Config.ClientSecret != cfg.ClientSecret {
+		m.hooks.Report(Rotated, name, "client secret rotated", "rotate_by", mount.Timestamp(cfg.Secret().RotateBy()))
+	}
+	return c, nil
+}
+
 // change puts cfg in place of old, which can be nil. New credentials are tried
 // beside old's cache, which goes on serving and renewing until they are stored.
-func (m *Manager) change(ctx context.Context, name string, old *Connection, cfg *Config, verify bool) (*Connection, error) {
+func (m *Manager) change(
+	ctx context.Context, name string, old *Connection, cfg *Config, verify bool,
+) (*Connection, error) {
 	v := m.newVersion(name, cfg, newStats())
-	previousSecret := ""
 	if old != nil {
 		v.stats = old.stats
-		verify = verify && cfg.inUse() != old.Config.inUse()
-		// A new server has not seen the old secret, and could find it by
-		// watching which of its guesses are withheld.
-		if cfg.destination == old.Config.destination {
-			previousSecret = old.Config.ClientSecret
-		}
 	}
-	var token tokencache.Token
-	if verify {
-		var failure *tokencache.Failure
-		settings := v.cacheSettings()
-		settings.Fetch = v.fetcher(previousSecret)
-		token, failure = m.caches.Try(ctx, settings)
-		if failure != nil {
-			return nil, v.verifyError(failure)
-		}
+	if !verify || old.sharesTokenWith(cfg) {
+		return m.commit(ctx, v, tokencache.Token{})
+	}
+	token, err := v.verify(ctx, old.config())
+	if err != nil {
+		return nil, err
 	}
 	c, err := m.commit(ctx, v, token)
 	if err != nil {
 		return nil, err
 	}
-	c.cache.Flush()
-	if verify {
-		c.done(token, nil)
-	}
+	c.recordRequest(token, nil)
 	return c, nil
+}
+
+// sharesTokenWith reports whether c, which can be nil, asks for tokens as cfg does.
+func (c *Connection) sharesTokenWith(cfg *Config) bool {
+	return c != nil && c.Config.inUse() == cfg.inUse()
+}
+
+// verify gets a token with credentials that are to replace old's, and stores nothing.
+func (v *version) verify(ctx context.Context, old *Config) (tokencache.Token, error) {
+	settings := v.cacheSettings()
+	// A server that has seen the old secret could echo it. A new one has not, and
+	// could find it by watching which of its guesses are withheld.
+	if old != nil && old.destination == v.Config.destination {
+		settings.Fetch = v.fetcher(old.ClientSecret)
+	}
+	token, failure := v.manager.caches.Try(ctx, settings)
+	if failure != nil {
+		return tokencache.Token{}, v.verifyError(failure)
+	}
+	return token, nil
 }
 
 // commit makes the one storage write that decides: nothing has changed before
 // it, and nothing fails after it.
-func (m *Manager) commit(ctx context.Context, v version, verified tokencache.Token) (c *Connection, _ error) {
+func (m *Manager) commit(ctx context.Context, v version, verified tokencache.Token) (*Connection, error) {
+	c := &Connection{version: v}
 	err := m.With(ctx, v.Name, func() error {
 		// An invalidation may have closed the cache that the write began with.
 		old, err := m.Load(ctx, v.Name)
-		if err := cmp.Or(store.UnlessMissing(err), m.hooks.Open(ctx, v.Name)); err != nil {
+		if store.UnlessMissing(err) != nil {
 			return err
 		}
-		keepToken := old != nil && old.Config.inUse() == v.Config.inUse()
+		if err := m.hooks.Open(ctx, v.Name); err != nil {
+			return err
+		}
 		v.Config.Revision = rand.Text()
-		if keepToken {
+		if old.sharesTokenWith(v.Config) {
 			v.Config.Revision = old.Config.Revision
 		}
 		// A write abandoned halfway could land without our knowing.
 		if err := m.configs.Put(context.WithoutCancel(ctx), v.Name, *v.Config); err != nil {
 			return err
 		}
-		switch {
-		case keepToken:
-			old.cache.Update(v.cacheSettings())
-			c = &Connection{v, old.cache}
-		case old == nil:
-			c = &Connection{v, m.caches.New(v.cacheSettings(), tokencache.History{}, verified)}
-		default:
-			old.cache.Close()
-			c = &Connection{v, m.caches.New(v.cacheSettings(), old.cache.State().History, verified)}
-		}
+		c.cache = c.takeOver(old, verified)
 		m.Set(v.Name, c)
 		return nil
 	})
-	return c, err
+	if err != nil {
+		return nil, err
+	}
+	c.cache.Flush()
+	return c, nil
+}
+
+// takeOver returns v's cache: old's if its token is still good, or else a new one.
+func (v *version) takeOver(old *Connection, verified tokencache.Token) *tokencache.Cache {
+	if old.sharesTokenWith(v.Config) {
+		old.cache.Update(v.cacheSettings())
+		return old.cache
+	}
+	var history tokencache.History
+	if old != nil {
+		old.cache.Close()
+		history = old.cache.State().History
+	}
+	return v.manager.caches.New(v.cacheSettings(), history, verified)
 }
 
 // Delete removes a connection, even a damaged one. It warns of any entry that
 // is left behind.
-func (m *Manager) Delete(ctx context.Context, name string) (warnings []string, _ error) {
+func (m *Manager) Delete(ctx context.Context, name string) ([]string, error) {
+	var warnings []string
 	err := m.writeLocks.With(ctx, name, func() error {
-		return m.With(ctx, name, func() error {
-			ctx := context.WithoutCancel(ctx)
-			if err := m.configs.Delete(ctx, name); err != nil {
-				return err
-			}
-			m.Remove(name)
-			if err := errors.Join(m.tokens.Delete(ctx, name), m.hooks.Delete(ctx, name)); err != nil {
-				warnings = []string{"The connection is deleted, but: " + err.Error()}
-			}
-			return nil
+		return m.With(ctx, name, func() (err error) {
+			warnings, err = m.delete(context.WithoutCancel(ctx), name)
+			return err
 		})
 	})
-	if err == nil {
-		m.hooks.Report(Deleted, name, "connection deleted")
+	if err != nil {
+		return nil, err
 	}
-	return warnings, err
+	m.hooks.Report(Deleted, name, "connection deleted")
+	return warnings, nil
+}
+
+func (m *Manager) delete(ctx context.Context, name string) (warnings []string, _ error) {
+	if err := m.configs.Delete(ctx, name); err != nil {
+		return nil, err
+	}
+	m.Remove(name)
+	tokenErr := m.tokens.Delete(ctx, name)
+	hookErr := m.hooks.Delete(ctx, name)
+	if err := errors.Join(tokenErr, hookErr); err != nil {
+		return []string{"The connection is deleted, but: " + err.Error()}, nil
+	}
+	return nil, nil
 }

@@ -80,13 +80,13 @@ func (a *audience) enqueue(name string) {
 func (a *audience) dequeue() (name string, ok bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	ok = len(a.queue) > 0
-	if ok {
-		name = a.queue[0]
-		a.queue = a.queue[1:]
-		delete(a.queued, name)
+	if len(a.queue) == 0 {
+		return "", false
 	}
-	return name, ok
+	name = a.queue[0]
+	a.queue = a.queue[1:]
+	delete(a.queued, name)
+	return name, true
 }
 
 // drain sends one reminder of each connection in turn, so none can hold up

@@ -33,18 +33,21 @@ const maxFilter = 16 << 10
 
 var globShape = regexp.MustCompile(`^[\w.*?\[\]^-]+$`)
 
-func parseFilter(s string) (globs []string, _ error) {
+func parseFilter(s string) ([]string, error) {
 	if _, err := input.Text(maxFilter)(s); err != nil {
 		return nil, err
 	}
+	var globs []string
 	for item := range strings.SplitSeq(s, ",") {
 		glob := strings.TrimSpace(item)
-		if _, err := path.Match(glob, ""); err != nil || !globShape.MatchString(glob) && glob != "" {
+		if glob == "" {
+			continue
+		}
+		_, err := path.Match(glob, "")
+		if err != nil || !globShape.MatchString(glob) {
 			return nil, errors.New("must be names or globs like eu-*, with commas between them")
 		}
-		if glob != "" {
-			globs = append(globs, glob)
-		}
+		globs = append(globs, glob)
 	}
 	return globs, nil
 }

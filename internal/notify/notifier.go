@@ -77,5 +77,8 @@ func (n *Notifier) Close() {
 
 // isGone reports whether an audience is known to have been deleted.
 func (n *Notifier) isGone(id string) bool {
-	return n.Webhooks.Complete() && id != logAudience && !slices.ContainsFunc(n.Webhooks.Loaded(), func(w *Webhook) bool { return w.id == id })
+	if id == logAudience || !n.Webhooks.Complete() {
+		return false
+	}
+	return !slices.ContainsFunc(n.Webhooks.Loaded(), func(w *Webhook) bool { return w.id == id })
 }

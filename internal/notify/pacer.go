@@ -14,8 +14,10 @@ const (
 	chatGap = time.Second
 	// A receiver that fails gets a pause, and a message that fails a wait of
 	// its own. Each doubles from the first figure to the second.
-	firstPause, maxPause = time.Second, 5 * time.Minute
-	firstRetry, maxRetry = 30 * time.Second, 15 * time.Minute
+	firstPause = time.Second
+	maxPause   = 5 * time.Minute
+	firstRetry = 30 * time.Second
+	maxRetry   = 15 * time.Minute
 )
 
 // Hold is what a receiver has asked of us. It outlasts a restart.
@@ -91,25 +93,31 @@ func (p *pacer) prune() {
 	maps.DeleteFunc(p.retries, func(_ string, r retry) bool { return time.Since(r.at) > webhook.MaxWait })
 }
 
-// note records one try, and reports whether its error is a new one. The next
-// message follows after gap at the earliest.
-func (p *pacer) note(id string, err *webhook.Error, gap time.Duration) (news bool) {
+// noteDelivery records a message that arrived. The next follows after gap.
+func (p *pacer) noteDelivery(id string, gap time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := time.Now()
 	p.LastAttempt = now
+	p.LastSuccess = now
+	p.LastError = ""
+	p.Delivered++
 	p.notBefore = now.Add(gap)
-	if err == nil {
-		p.LastSuccess = now
-		p.LastError = ""
-		p.streak = 0
-		p.Delivered++
-		delete(p.retries, id)
-		return false
-	}
-	news = p.LastError != err.Error()
+	p.streak = 0
+	delete(p.retries, id)
+}
+
+// noteFailure records a try that failed, and reports whether its error is a new
+// one. The next message follows after gap at the earliest.
+func (p *pacer) noteFailure(id string, err *webhook.Error, gap time.Duration) (isNew bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	now := time.Now()
+	isNew = p.LastError != err.Error()
+	p.LastAttempt = now
 	p.LastError = err.Error()
 	p.Failed++
+	p.notBefore = now.Add(gap)
 	if err.RetryAfter > 0 {
 		p.LimitedUntil = now.Add(err.RetryAfter)
 	}
@@ -119,16 +127,18 @@ func (p *pacer) note(id string, err *webhook.Error, gap time.Duration) (news boo
 
 	// A 429 is about the receiver, and any other 4xx may be about this message
 	// alone. So may whatever keeps happening to one message.
-	failures := p.retries[id].failures
+	earlierFailures := p.retries[id].failures
 	limited := err.Status == http.StatusTooManyRequests
+	mayBeDown := err.Status/100 != 4 && earlierFailures == 0
 	if !limited {
-		p.retries[id] = retry{failures + 1, now.Add(doubled(firstRetry, failures, maxRetry))}
+		wait := doubled(firstRetry, earlierFailures, maxRetry)
+		p.retries[id] = retry{failures: earlierFailures + 1, at: now.Add(wait)}
 	}
-	if err.RetryAfter == 0 && (limited || err.Status/100 != 4 && failures == 0) {
+	if err.RetryAfter == 0 && (limited || mayBeDown) {
 		p.notBefore = now.Add(doubled(firstPause, p.streak, maxPause))
 		p.streak++
 	}
-	return news
+	return isNew
 }
 
 func doubled(first time.Duration, times int, limit time.Duration) time.Duration {

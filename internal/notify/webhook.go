@@ -33,16 +33,21 @@ func (n *Notifier) newWebhook(name string, e entry, p *pacer) *Webhook {
 }
 
 func (w *Webhook) target() webhook.Target {
-	cfg := w.Config
-	return webhook.Target{URL: cfg.URL, Format: cfg.Format, SigningSecret: cfg.SigningSecret, Transport: w.notifier.mount.Transport(cfg.CACert)}
+	return webhook.Target{
+		URL:           w.Config.URL,
+		Format:        w.Config.Format,
+		SigningSecret: w.Config.SigningSecret,
+		Transport:     w.notifier.mount.Transport(w.Config.CACert),
+	}
 }
 
-// Doubts are warnings about w's settings, on a mount with the given connections.
-func (w *Webhook) Doubts(connections []string) []string {
-	warnings := w.target().Doubts()
+// Warnings are about w's settings, on a mount with the given connections.
+func (w *Webhook) Warnings(connections []string) []string {
+	warnings := w.target().Warnings()
 	for _, glob := range w.Config.Connections {
 		if !slices.ContainsFunc(connections, func(name string) bool { return matches(glob, name) }) {
-			warnings = append(warnings, fmt.Sprintf("In connections, %q matches no connection yet (names are case-sensitive).", glob))
+			const noMatch = "In connections, %q matches no connection yet (names are case-sensitive)."
+			warnings = append(warnings, fmt.Sprintf(noMatch, glob))
 		}
 	}
 	return warnings
@@ -61,23 +66,30 @@ func (w *Webhook) Backlog() (n int64) {
 // returns its ID. It ends a stop.
 func (w *Webhook) Test(ctx context.Context) (string, error) {
 	if wait := time.Until(w.State().LimitedUntil); wait > 0 {
-		return "", fmt.Errorf("nothing was sent: the receiver is rate limiting, or has asked for a wait; retry in %.0fs", math.Ceil(wait.Seconds()))
+		const waiting = "nothing was sent: the receiver is rate limiting, or has asked for a wait; retry in %.0fs"
+		return "", fmt.Errorf(waiting, math.Ceil(wait.Seconds()))
 	}
-	id := "msg_" + rand.Text()
-	mnt := w.notifier.mount
-	summary := fmt.Sprintf("Test of webhook %q at %s: Avinode reminders will arrive here.", w.Name, strings.TrimSuffix(mnt.Path(), "/"))
 	w.resume(Hold{})
-	err := w.send(ctx, webhook.Message{
-		ID: id, Type: "avinode.test", Time: mnt.Now().UTC().Truncate(time.Second),
-		Data: webhook.Data{Mount: mnt.Path(), Summary: summary},
-	})
+	m := w.testMessage()
+	err := w.send(ctx, m)
 	switch {
 	case err == nil:
-		return id, nil
+		return m.ID, nil
 	case err.RetryAfter > 0:
 		return "", fmt.Errorf("%w; retry in %.0fs", err, err.RetryAfter.Seconds())
 	}
 	return "", err
+}
+
+func (w *Webhook) testMessage() webhook.Message {
+	path := w.notifier.mount.Path()
+	const summary = "Test of webhook %q at %s: Avinode reminders will arrive here."
+	return webhook.Message{
+		ID:   "msg_" + rand.Text(),
+		Type: "avinode.test",
+		Time: w.notifier.mount.Now().UTC().Truncate(time.Second),
+		Data: webhook.Data{Mount: path, Summary: fmt.Sprintf(summary, w.Name, strings.TrimSuffix(path, "/"))},
+	}
 }
 
 // messageID is the same on every try.
@@ -97,10 +109,17 @@ func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder)
 	path := w.notifier.mount.Path()
 	text := r.Text(path, name)
 	err := w.send(ctx, webhook.Message{
-		ID: w.messageID(name, r), Type: "avinode." + string(r.Stage), Time: r.Since.UTC().Truncate(time.Second),
+		ID:   w.messageID(name, r),
+		Type: "avinode." + string(r.Stage),
+		Time: r.Since.UTC().Truncate(time.Second),
 		Data: webhook.Data{
-			Mount: path, Connection: name, Deadline: r.Deadline.UTC().Truncate(time.Second),
-			Summary: text.Summary, Description: text.Description, Action: text.Action, Command: text.Command,
+			Mount:       path,
+			Connection:  name,
+			Description: text.Description,
+			Deadline:    r.Deadline.UTC().Truncate(time.Second),
+			Summary:     text.Summary,
+			Action:      text.Action,
+			Command:     text.Command,
 		},
 	})
 	return err == nil
@@ -108,21 +127,34 @@ func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder)
 
 // send tries once to deliver m, and notes how it went.
 func (w *Webhook) send(ctx context.Context, m webhook.Message) *webhook.Error {
-	mnt := w.notifier.mount
-	gap := chatGap
 	err := w.target().Send(ctx, m)
-	if err != nil && ctx.Err() != nil {
+	switch {
+	case err == nil:
+		w.noteDelivery(m.ID, w.gap())
+	case ctx.Err() != nil:
 		return err // We gave up; the receiver is not at fault.
-	}
-	if w.Config.Format == webhook.JSON {
-		gap = 0
-	}
-	switch news := w.note(m.ID, err, gap); {
-	case err != nil && err.Status == http.StatusGone:
-		mnt.Log(hclog.Error, "webhook stopped until it is written or tested again", "webhook", w.Name, "error", err)
-	case news:
-		mnt.Log(hclog.Warn, "webhook delivery failed", "webhook", w.Name, "error", err)
+	default:
+		isNew := w.noteFailure(m.ID, err, w.gap())
+		w.logFailure(err, isNew)
 	}
 	w.saveHold(ctx)
 	return err
+}
+
+// gap is the least time between two messages.
+func (w *Webhook) gap() time.Duration {
+	if w.Config.Format == webhook.JSON {
+		return 0
+	}
+	return chatGap
+}
+
+func (w *Webhook) logFailure(err *webhook.Error, isNew bool) {
+	log := w.notifier.mount.Log
+	switch {
+	case err.Status == http.StatusGone:
+		log(hclog.Error, "webhook stopped until it is written or tested again", "webhook", w.Name, "error", err)
+	case isNew:
+		log(hclog.Warn, "webhook delivery failed", "webhook", w.Name, "error", err)
+	}
 }

@@ -25,33 +25,50 @@ func (n *Notifier) loadWebhook(ctx context.Context, name string) (*Webhook, erro
 // store.ErrMissing for a new one unless mayCreate is set.
 func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form, mayCreate bool) error {
 	return n.Webhooks.With(ctx, name, func() error {
-		old := Config{Format: webhook.JSON}
-		p := newPacer(Hold{})
-		w, err := n.Webhooks.Load(ctx, name)
-		if err == nil {
-			old = w.Config
-			p = w.pacer
-		} else if !mayCreate || !errors.Is(err, store.ErrMissing) {
+		old, err := n.Webhooks.Load(ctx, name)
+		if errors.Is(err, store.ErrMissing) && mayCreate {
+			return n.create(ctx, name, f)
+		}
+		if err != nil {
 			return err
 		}
-		cfg, err := old.applyForm(f)
-		if err != nil || reflect.DeepEqual(cfg, old) && p.State().StoppedAt.IsZero() {
-			return err
-		}
-		e := entry{Config: cfg}
-		if cfg.URL == old.URL {
-			e.LimitedUntil = p.State().LimitedUntil
-		}
-		if err := n.entries.Put(context.WithoutCancel(ctx), name, e); err != nil {
-			return err
-		}
-		if w != nil {
-			w.worker.Stop()
-		}
-		p.resume(e.Hold)
-		n.Webhooks.Set(name, n.newWebhook(name, e, p))
-		return nil
+		return n.update(ctx, old, f)
 	})
+}
+
+func (n *Notifier) create(ctx context.Context, name string, f *input.Form) error {
+	cfg, err := Config{Format: webhook.JSON}.applyForm(f)
+	if err != nil {
+		return err
+	}
+	e := entry{Config: cfg}
+	if err := n.entries.Put(context.WithoutCancel(ctx), name, e); err != nil {
+		return err
+	}
+	n.Webhooks.Set(name, n.newWebhook(name, e, newPacer(e.Hold)))
+	return nil
+}
+
+func (n *Notifier) update(ctx context.Context, old *Webhook, f *input.Form) error {
+	cfg, err := old.Config.applyForm(f)
+	if err != nil {
+		return err
+	}
+	hold := old.State().Hold
+	if reflect.DeepEqual(cfg, old.Config) && hold.StoppedAt.IsZero() {
+		return nil
+	}
+	e := entry{Config: cfg}
+	if cfg.URL == old.Config.URL {
+		e.LimitedUntil = hold.LimitedUntil
+	}
+	if err := n.entries.Put(context.WithoutCancel(ctx), old.Name, e); err != nil {
+		return err
+	}
+	old.worker.Stop()
+	old.resume(e.Hold)
+	n.Webhooks.Set(old.Name, n.newWebhook(old.Name, e, old.pacer))
+	return nil
 }
 
 // worthSaving leaves out a wait of under a minute.
@@ -68,7 +85,7 @@ func (w *Webhook) saveHold(ctx context.Context) {
 		if !h.worthSaving(w.saved) || n.Webhooks.Peek(w.Name) != w || !n.source.Active() {
 			return nil
 		}
-		err := n.entries.Put(n.mount.Ctx, w.Name, entry{w.Config, h})
+		err := n.entries.Put(n.mount.Ctx, w.Name, entry{Config: w.Config, Hold: h})
 		if err == nil {
 			w.saved = h
 		}
@@ -82,10 +99,10 @@ func (w *Webhook) saveHold(ctx context.Context) {
 // DeleteWebhook removes a webhook, even a damaged one.
 func (n *Notifier) DeleteWebhook(ctx context.Context, name string) error {
 	return n.Webhooks.With(ctx, name, func() error {
-		err := n.entries.Delete(context.WithoutCancel(ctx), name)
-		if err == nil {
-			n.Webhooks.Remove(name)
+		if err := n.entries.Delete(context.WithoutCancel(ctx), name); err != nil {
+			return err
 		}
-		return err
+		n.Webhooks.Remove(name)
+		return nil
 	})
 }

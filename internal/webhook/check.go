@@ -10,7 +10,10 @@ import (
 )
 
 // Standard Webhooks asks for a key of specKeyBytes or more.
-const minKeyBytes, specKeyBytes = 16, 24
+const (
+	minKeyBytes  = 16
+	specKeyBytes = 24
+)
 
 // CheckURL returns s if it can be a Target's URL.
 func CheckURL(s string) (string, error) {
@@ -19,7 +22,8 @@ func CheckURL(s string) (string, error) {
 	case err != nil || u.Scheme != "https" || u.Hostname() == "" || strings.Contains(s, " "):
 		return "", errors.New("must be a URL that starts with https://")
 	case u.User != nil:
-		return "", errors.New("must not hold a user name or password; use signing_secret, or a token in the path or query")
+		return "", errors.New("must not hold a user name or password; use signing_secret, " +
+			"or a token in the path or query")
 	}
 	return s, nil
 }
@@ -27,7 +31,8 @@ func CheckURL(s string) (string, error) {
 // CheckSecret returns s if it can be a Target's SigningSecret.
 func CheckSecret(s string) (string, error) {
 	if keyBytes(s) < minKeyBytes {
-		return "", fmt.Errorf("must be whsec_ and at least %d bytes in base64, as from: echo whsec_$(openssl rand -base64 32)", minKeyBytes)
+		const example = "echo whsec_$(openssl rand -base64 32)"
+		return "", fmt.Errorf("must be whsec_ and at least %d bytes in base64, as from: %s", minKeyBytes, example)
 	}
 	return s, nil
 }
@@ -51,16 +56,19 @@ var services = []struct {
 	{"Teams or Power Automate", Teams, regexp.MustCompile(`\.(webhook\.office|logic\.azure|api\.powerplatform)\.com$`)},
 }
 
-// Doubts are warnings about settings that are allowed and probably wrong.
-func (t Target) Doubts() (warnings []string) {
+// Warnings are about settings that are allowed and probably wrong.
+func (t Target) Warnings() (warnings []string) {
 	u, err := url.Parse(t.URL)
 	for _, s := range services {
 		if err == nil && t.Format != s.format && s.host.MatchString(strings.ToLower(u.Hostname())) {
-			warnings = append(warnings, fmt.Sprintf("url belongs to %s, which may refuse or silently drop format=%s. Set format=%s.", s.name, t.Format, s.format))
+			warnings = append(warnings, fmt.Sprintf("url belongs to %s, "+
+				"which may refuse or silently drop format=%s. Set format=%s.", s.name, t.Format, s.format))
 		}
 	}
 	if n := keyBytes(t.SigningSecret); n > 0 && n < specKeyBytes {
-		warnings = append(warnings, fmt.Sprintf("signing_secret is under the %d bytes that Standard Webhooks asks for, and a receiver may refuse it.", specKeyBytes))
+		const short = "signing_secret is under the %d bytes that Standard Webhooks asks for, " +
+			"and a receiver may refuse it."
+		warnings = append(warnings, fmt.Sprintf(short, specKeyBytes))
 	}
 	return warnings
 }

@@ -48,8 +48,9 @@ const (
 	slackBody  = `{"text":%s,"mrkdwn":false,"blocks":[%s]}`
 	slackBlock = `{"type":"section","text":{"type":"plain_text","text":%s}}`
 	teamsBlock = `{"type":"RichTextBlock","inlines":[{"type":"TextRun","text":%s}]}`
-	teamsBody  = `{"type":"message","attachments":[{"contentType":"application/vnd.microsoft.card.adaptive","contentUrl":null,` +
-		`"content":{"$schema":"http://adaptivecards.io/schemas/adaptive-card.json","type":"AdaptiveCard","version":"1.2","body":[%s]}}]}`
+	teamsBody  = `{"type":"message","attachments":[{"contentType":"application/vnd.microsoft.card.adaptive",` +
+		`"contentUrl":null,"content":{"$schema":"http://adaptivecards.io/schemas/adaptive-card.json",` +
+		`"type":"AdaptiveCard","version":"1.2","body":[%s]}}]}`
 )
 
 // Angle brackets mark links and mentions, even in a code span. Slack has escapes
@@ -57,16 +58,21 @@ const (
 var (
 	slackEscape = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace
 	textEscape  = strings.NewReplacer("<", "‹", ">", "›").Replace
+	noEscape    = strings.NewReplacer().Replace
 )
 
 func (m Message) encode(f Format) ([]byte, error) {
 	switch f {
 	case Slack:
-		return fmt.Appendf(nil, slackBody, quote(slackEscape(m.Data.markdown())), m.Data.blocks(slackBlock, slackEscape)), nil
+		text := quote(slackEscape(m.Data.markdown()))
+		blocks := m.Data.blocks(slackBlock, slackEscape)
+		return fmt.Appendf(nil, slackBody, text, blocks), nil
 	case Text:
-		return fmt.Appendf(nil, textBody, quote(textEscape(m.Data.markdown()))), nil
+		text := quote(textEscape(m.Data.markdown()))
+		return fmt.Appendf(nil, textBody, text), nil
 	case Teams:
-		return fmt.Appendf(nil, teamsBody, m.Data.blocks(teamsBlock, strings.Clone)), nil
+		blocks := m.Data.blocks(teamsBlock, noEscape)
+		return fmt.Appendf(nil, teamsBody, blocks), nil
 	}
 	return json.Marshal(m)
 }
@@ -93,7 +99,8 @@ func (d Data) markdown() string {
 		return "`" + strings.ReplaceAll(s, "`", "'") + "`"
 	}
 	lines := []string{d.Summary, code(d.Description), d.Action, code(d.Command)}
-	return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return line == "" }), "\n")
+	lines = slices.DeleteFunc(lines, func(line string) bool { return line == "" })
+	return strings.Join(lines, "\n")
 }
 
 func quote(s string) []byte {

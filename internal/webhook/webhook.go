@@ -55,8 +55,9 @@ func (t Target) Send(ctx context.Context, m Message) *Error {
 		return nil
 	}
 	return &Error{
-		Status: resp.StatusCode, RetryAfter: transport.RetryAfter(resp.StatusCode, resp.Header, time.Now(), MaxWait),
-		text: fmt.Sprintf("the receiver answered HTTP %d, %s", resp.StatusCode, meaning(resp.StatusCode)),
+		Status:     resp.StatusCode,
+		RetryAfter: transport.RetryAfter(resp.StatusCode, resp.Header, time.Now(), MaxWait),
+		text:       fmt.Sprintf("the receiver answered HTTP %d, %s", resp.StatusCode, meaning(resp.StatusCode)),
 	}
 }
 
@@ -99,6 +100,9 @@ func (t Target) request(ctx context.Context, m Message) (*http.Request, error) {
 		return nil, err
 	}
 	signature, err := signer.Sign(m.ID, now, body)
+	if err != nil {
+		return nil, err
+	}
 	req.Header.Set(standardwebhooks.HeaderWebhookSignature, signature)
-	return req, err
+	return req, nil
 }

@@ -99,7 +99,7 @@ func TestADescriptionCannotBreakOutOfItsCodeSpan(t *testing.T) {
 	}
 }
 
-func TestDoubts(t *testing.T) {
+func TestWarnings(t *testing.T) {
 	for _, tc := range []struct {
 		target Target
 		want   string
@@ -114,7 +114,7 @@ func TestDoubts(t *testing.T) {
 		{Target{URL: "https://hooks.slack.com/hidden", Format: Slack}, ""},
 		{Target{URL: "https://hooks.slack.com.test/hooks.slack.com", Format: JSON}, ""},
 	} {
-		got := strings.Join(tc.target.Doubts(), "")
+		got := strings.Join(tc.target.Warnings(), "")
 		if !strings.Contains(got, tc.want) || (got == "") != (tc.want == "") || strings.Contains(got, "hidden") {
 			t.Errorf("%+v: got %q, want %q", tc.target, got, tc.want)
 		}
