@@ -9,35 +9,39 @@ func (c *Cache) schedule() {
 		c.timer.Stop()
 		c.timer = nil
 	}
-	if !c.wasRead || c.flight != nil || c.ctx.Err() != nil {
+	if !c.wasRead || c.flight != nil || c.isClosed() {
 		return
 	}
-	wait := time.Until(c.nextTry)
-	if c.failure == nil {
-		wait = c.untilRenewal()
-	}
-	if c.failure == nil && c.token.Reported {
-		wait = min(wait, time.Until(c.forcedAt))
-	}
 	var timer *time.Timer
-	timer = time.AfterFunc(wait, func() {
+	timer = time.AfterFunc(c.untilNextRequest(), func() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		if current := timer; c.timer == current {
-			c.workers.Go(func() { c.renew(current) })
+		if c.timer == timer {
+			c.workers.Go(func() { c.renew(timer) })
 		}
 	})
 	c.timer = timer
 }
 
+func (c *Cache) untilNextRequest() time.Duration {
+	switch {
+	case c.backoff.failure != nil:
+		return c.backoff.remaining()
+	case c.token.Reported:
+		return min(c.untilRenewal(), time.Until(c.gap.due))
+	}
+	return c.untilRenewal()
+}
+
 // untilRenewal starts early enough for the new token to arrive before the old
 // one falls under its margin, and late enough that by default a token serves
-// three quarters of its life.
+// three quarters of its life. No token is replaced in its first second.
 func (c *Cache) untilRenewal() time.Duration {
 	life := c.token.lifetime()
 	left := c.left()
+	age := life - left
 	lead := max(life/30, 2*time.Second) + jitter(life/30)
-	return max(left-c.margin()-lead, time.Second-(life-left))
+	return max(left-c.margin()-lead, time.Second-age)
 }
 
 // renew makes the request that timer stood for, once the Group has room.
@@ -50,7 +54,7 @@ func (c *Cache) renew(timer *time.Timer) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.timer == timer && c.flight == nil && c.left() >= MinLife {
-		c.await(c.ctx, c.start())
+	if c.timer == timer && c.flight == nil && c.hasLiveToken() {
+		c.await(c.ctx, c.startRequest())
 	}
 }

@@ -13,8 +13,8 @@ import (
 const (
 	// patience is how long a request may hold up those who could do without it.
 	patience = 2 * time.Second
-	// memory is how long a passing failure matters when no reader meets it.
-	memory = 5 * time.Minute
+	// failureMemory is how long a passing failure matters when no reader meets it.
+	failureMemory = 5 * time.Minute
 )
 
 // FetchFunc makes one request for a token that lives for ttl.
@@ -41,7 +41,7 @@ type Cache struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
-	saving  chan struct{} // held across Settings.Save
+	saver   *saver
 
 	// mu is never held across I/O.
 	mu       sync.Mutex
@@ -50,14 +50,10 @@ type Cache struct {
 	wasRead  bool
 	untried  bool // its credentials have never been sent
 	history  History
-	unsaved  bool
-	failure  *Failure  // of the last request
-	lastMet  time.Time // when it was, or a reader last came
-	streak   int       // failures in a row before that one
-	nextTry  time.Time
-	forcedAt time.Time     // when the last report was, or is to be, acted on
-	gap      time.Duration // from then until the next can be
-	flight   *flight       // the request under way
+	lastMet  time.Time // when a request failed, or a reader last came after that
+	backoff  backoff
+	gap      reportGap
+	flight   *flight // the request under way
 	timer    *time.Timer
 }
 
@@ -79,7 +75,7 @@ func (c *Cache) Get(ctx context.Context, atLeast time.Duration) (Result, error) 
 }
 
 func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) {
-	if c.failure != nil {
+	if c.backoff.failure != nil {
 		c.lastMet = time.Now()
 	}
 	need := max(atLeast, MinLife)
@@ -89,26 +85,44 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 		return c.handOut(left, need, true), nil
 	case left >= need:
 		// Stop waiting while the old token is still good enough.
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, min(patience-c.flight.age(), left-need-100*time.Millisecond))
+		spare := left - need - 100*time.Millisecond
+		ctx, cancel := context.WithTimeout(ctx, min(patience-c.flight.age(), spare))
 		defer cancel()
-	case left >= MinLife && c.token.Asked == c.settings.TTL && c.token.lifetime()-c.token.took < need+minGap:
-		// Another token would fall short too, or meet the need for only a moment.
+		return c.awaitToken(ctx, need)
+	case c.grantsFallShortOf(need):
 		return Result{}, &Failure{Err: ErrShortGrant}
 	}
+	return c.awaitToken(ctx, need)
+}
+
+// grantsFallShortOf reports whether a new token, if it is like the one we have,
+// would not meet need, or would for only a moment.
+func (c *Cache) grantsFallShortOf(need time.Duration) bool {
+	if !c.hasLiveToken() || c.token.Asked != c.settings.TTL {
+		return false
+	}
+	leftOnArrival := c.token.lifetime() - c.token.took
+	return leftOnArrival < need+minGap
+}
+
+// awaitToken waits for a new token, and then hands out whichever meets need.
+func (c *Cache) awaitToken(ctx context.Context, need time.Duration) (Result, error) {
 	waited, err := c.replace(ctx)
-	left = c.left()
-	if left >= need && !errors.Is(err, ErrClosed) {
-		result := c.handOut(left, need, !waited)
-		if f, ok := errors.AsType[*Failure](err); ok && c.failure == nil && left < result.Margin {
-			result.Failure = f
-		}
-		return result, nil
+	if errors.Is(err, ErrClosed) {
+		return Result{}, err
 	}
-	if err == nil {
-		err = &Failure{Err: ErrShortGrant}
+	left := c.left()
+	if left < need && err != nil {
+		return Result{}, err
 	}
-	return Result{}, err
+	if left < need {
+		return Result{}, &Failure{Err: ErrShortGrant}
+	}
+	result := c.handOut(left, need, !waited)
+	if errors.Is(err, ErrNoAnswer) && result.Failure == nil && left < result.Margin {
+		result.Failure = &Failure{Err: ErrNoAnswer}
+	}
+	return result, nil
 }
 
 // Probe replaces the token now, unless the server has asked for a wait. It
@@ -116,7 +130,7 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 func (c *Cache) Probe(ctx context.Context) (Token, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.nextTry = time.Time{}
+	c.backoff.skipWait()
 	if _, err := c.replace(ctx); err != nil {
 		return Token{}, err
 	}
@@ -139,31 +153,25 @@ func (c *Cache) Close() {
 	c.schedule()
 	c.mu.Unlock()
 	c.workers.Wait()
-	c.saving <- struct{}{}
-	<-c.saving
+	c.saver.wait()
 }
+
+func (c *Cache) isClosed() bool { return c.ctx.Err() != nil }
 
 func (c *Cache) handOut(left, need time.Duration, hit bool) Result {
 	if !c.wasRead {
 		c.wasRead = true
 		c.schedule()
 	}
-	return Result{Token: c.token, Left: left, Margin: max(c.margin(), need), Hit: hit, Failure: c.trouble()}
+	return Result{Token: c.token, Left: left, Margin: max(c.margin(), need), Hit: hit, Failure: c.whyNotReplaced()}
 }
 
 func (c *Cache) left() time.Duration { return c.token.left(c.group.wall()) }
+
+func (c *Cache) hasLiveToken() bool { return c.left() >= MinLife }
 
 // margin is MinTTL, shrunk in proportion for a token shorter than was asked.
 func (c *Cache) margin() time.Duration {
 	share := min(1, float64(c.token.lifetime())/float64(max(c.token.Asked, 1)))
 	return max(time.Duration(share*float64(c.settings.MinTTL)), MinLife)
-}
-
-func (c *Cache) backingOff() bool { return time.Now().Before(c.nextTry) }
-
-func (c *Cache) lastFailure() *Failure {
-	if c.failure == nil {
-		return nil
-	}
-	return &Failure{Class: c.failure.Class, RetryAfter: max(0, time.Until(c.nextTry)), Err: c.failure.Err}
 }

@@ -2,7 +2,6 @@ package tokencache
 
 import (
 	"errors"
-	"math/rand/v2"
 	"time"
 )
 
@@ -17,8 +16,8 @@ const (
 	Malformed
 )
 
-// lasting reports whether it probably takes a person to end such a failure.
-func (c Class) lasting() bool { return c == Rejected || c == Malformed }
+// needsAPerson reports whether it probably takes a person to end such a failure.
+func (c Class) needsAPerson() bool { return c == Rejected || c == Malformed }
 
 // Failure is a token request that brought no token.
 type Failure struct {
@@ -47,23 +46,3 @@ var (
 
 // MaxWait is the longest wait that a server can impose.
 const MaxWait = 15 * time.Minute
-
-// backoff is the wait after the nth failure in a row, counting from zero.
-func backoff(f *Failure, n int) time.Duration {
-	asked := min(f.RetryAfter, MaxWait)
-	if asked > 0 && f.Class == RateLimited {
-		return asked
-	}
-	first := time.Second
-	limit := time.Minute
-	if f.Class.lasting() {
-		first = 30 * time.Second
-		limit = 5 * time.Minute
-	}
-	wait := first << min(n, 10)
-	return max(asked, min(wait+jitter(wait/4), limit))
-}
-
-func jitter(limit time.Duration) time.Duration {
-	return rand.N(limit + 1) //nolint:gosec // Spreads load; guards nothing.
-}

@@ -23,13 +23,14 @@ func (f *flight) age() time.Duration {
 // replace waits for the outcome of a request, and starts one if none is in
 // flight and one is due. It releases mu while it waits.
 func (c *Cache) replace(ctx context.Context) (waited bool, _ error) {
-	switch {
-	case c.ctx.Err() != nil:
+	if c.isClosed() {
 		return false, ErrClosed
-	case c.backingOff():
-		return false, c.lastFailure()
-	case c.flight == nil:
-		c.start()
+	}
+	if c.backoff.remaining() > 0 {
+		return false, c.backoff.lastFailure()
+	}
+	if c.flight == nil {
+		c.startRequest()
 	}
 	f := c.flight
 	waited = ctx.Err() == nil
@@ -51,44 +52,49 @@ func (c *Cache) await(ctx context.Context, f *flight) bool {
 	}
 }
 
-// start runs a request on the Cache's own context, so that no caller giving up
-// cancels it for the others.
-func (c *Cache) start() *flight {
+// startRequest runs a request on the Cache's own context, so that no caller
+// giving up cancels it for the others.
+func (c *Cache) startRequest() *flight {
 	f := &flight{started: time.Now(), done: make(chan struct{})}
-	settings := c.settings
-	isNew := c.untried
 	c.flight = f
+	settings := c.settings
+	untried := c.untried
 	c.untried = false
 	c.workers.Go(func() {
-		defer close(f.done)
-		token, failure := c.group.fetch(c.ctx, settings, isNew)
-		f.err = c.land(token, failure)
-		if errors.Is(f.err, ErrClosed) {
-			return
-		}
-		// Waiters wake after the save, so that a restart finds the token they
-		// were given. If it fails they are served all the same.
-		c.Flush()
-		failure, _ = errors.AsType[*Failure](f.err)
-		if !errors.Is(f.err, ErrStillLimited) {
-			settings.Done(token, failure)
-		}
+		f.err = c.request(settings, untried)
+		close(f.done)
 	})
 	return f
 }
 
-// land ends the flight, and records and returns its outcome.
-func (c *Cache) land(token Token, failure *Failure) error {
+// request returns after the save, so that a restart finds the token that readers
+// were given. If the save fails they are served all the same.
+func (c *Cache) request(settings Settings, untried bool) error {
+	token, failure := c.group.fetch(c.ctx, settings, untried)
+	err := c.finishRequest(token, failure)
+	if errors.Is(err, ErrClosed) {
+		return err
+	}
+	c.Flush()
+	if wasSent := !errors.Is(err, ErrStillLimited); wasSent {
+		withWait, _ := errors.AsType[*Failure](err)
+		settings.Done(token, withWait)
+	}
+	return err
+}
+
+// finishRequest ends the flight, and records and returns its outcome.
+func (c *Cache) finishRequest(token Token, failure *Failure) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	defer c.schedule()
 	c.flight = nil
-	switch {
-	case c.ctx.Err() != nil:
+	if c.isClosed() {
 		return ErrClosed
-	case failure != nil:
+	}
+	if failure != nil {
 		c.fail(failure)
-		return c.lastFailure()
+		return c.backoff.lastFailure()
 	}
 	c.succeed(token)
 	return nil
@@ -97,27 +103,22 @@ func (c *Cache) land(token Token, failure *Failure) error {
 func (c *Cache) succeed(token Token) {
 	c.token = token
 	c.wasRead = false
-	c.failure = nil
-	c.nextTry = time.Time{}
+	c.backoff = backoff{}
 	c.history = History{LastSuccess: token.IssuedAt, Fresh: true}
-	c.unsaved = true
+	c.saver.noteChange()
 }
 
 func (c *Cache) fail(f *Failure) {
-	c.streak++
-	if c.failure == nil || c.failure.Class.lasting() != f.Class.lasting() {
-		c.streak = 0
-	}
-	wait := backoff(f, c.streak)
-	c.failure = f
+	wait := c.backoff.fail(f)
 	c.lastMet = time.Now()
-	c.nextTry = time.Now().Add(wait)
 	if f.Class == RateLimited {
 		c.group.limits.impose(c.settings, wait)
 	}
-	c.unsaved = c.unsaved || f.Class == RateLimited || f.RetryAfter > 0
+	if f.Class == RateLimited || f.RetryAfter > 0 {
+		c.saver.noteChange()
+	}
 	if f.Class == Rejected && c.history.RejectedSince.IsZero() {
 		c.history.RejectedSince = c.group.wall()
-		c.unsaved = true
+		c.saver.noteChange()
 	}
 }

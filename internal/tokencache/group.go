@@ -53,7 +53,14 @@ func (g *Group) fetch(ctx context.Context, s Settings, isNew bool) (Token, *Fail
 		}
 		return Token{}, failure
 	}
-	token := Token{Value: value, IssuedAt: wall, ExpiresAt: wall.Add(lifetime), Asked: s.TTL, deadline: sent.Add(lifetime), took: time.Since(sent)}
+	token := Token{
+		Value:     value,
+		IssuedAt:  wall,
+		ExpiresAt: wall.Add(lifetime),
+		Asked:     s.TTL,
+		deadline:  sent.Add(lifetime),
+		took:      time.Since(sent),
+	}
 	if token.left(g.wall()) < MinLife {
 		return Token{}, &Failure{Err: ErrShortGrant}
 	}

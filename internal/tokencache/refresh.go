@@ -5,13 +5,6 @@ import (
 	"time"
 )
 
-const (
-	// The gap between forced replacements doubles from minGap to maxGap, for as
-	// long as each report comes within atOnce of the gap's end.
-	minGap, maxGap = 5 * time.Second, 5 * time.Minute
-	atOnce         = time.Minute
-)
-
 // Refresh replaces the token, unless id is given and is no longer the current
 // token's. The old token stays, as Reported, until a new one has arrived.
 func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
@@ -23,10 +16,7 @@ func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if reported != "" && reported == c.token.Value {
-		if !c.reportIsDue() && c.flight == nil && !c.backingOff() {
-			return Result{}, c.tooSoon(c.forcedAt)
-		}
-		if _, err := c.replace(ctx); err != nil {
+		if err := c.replaceReported(ctx); err != nil {
 			return Result{}, err
 		}
 	}
@@ -38,46 +28,44 @@ func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
 func (c *Cache) report(id string) (string, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	now := time.Now()
-	next := c.forcedAt.Add(c.gap)
+	namesAnother := id != "" && id != c.token.ID()
 	switch {
-	case c.left() < MinLife || id != "" && id != c.token.ID():
+	case !c.hasLiveToken() || namesAnother:
 		return "", nil
 	case c.token.Reported:
 		return c.token.Value, nil
-	case id == "" && now.Before(next):
-		return "", c.tooSoon(next)
-	case now.Sub(next) < atOnce:
-		c.gap = min(2*c.gap, maxGap)
-	default:
-		c.gap = minGap
+	case id == "" && time.Now().Before(c.gap.end()):
+		return "", c.gap.tooSoon(c.gap.end())
 	}
-	c.forcedAt = now.Add(max(0, next.Sub(now)))
+	c.gap.admit()
 	c.token.Reported = true
 	c.wasRead = true
-	c.unsaved = true
+	c.saver.noteChange()
 	c.schedule()
 	return c.token.Value, nil
 }
 
-func (c *Cache) reportIsDue() bool { return c.token.Reported && !time.Now().Before(c.forcedAt) }
-
-func (c *Cache) tooSoon(until time.Time) *Failure {
-	f := &Failure{Class: RateLimited, RetryAfter: time.Until(until), Err: ErrTooSoon}
-	if c.gap > 2*minGap {
-		f.Err = ErrEachRefused
+func (c *Cache) replaceReported(ctx context.Context) error {
+	onlyTheGapHoldsItUp := !c.gap.isDue() && c.flight == nil && c.backoff.remaining() == 0
+	if onlyTheGapHoldsItUp {
+		return c.gap.tooSoon(c.gap.due)
 	}
-	return f
+	_, err := c.replace(ctx)
+	return err
 }
 
-// trouble is why the token is not being replaced, if it should be. It is never nil
-// for a reported token.
-func (c *Cache) trouble() *Failure {
+func (c *Cache) reportIsDue() bool { return c.token.Reported && c.gap.isDue() }
+
+// whyNotReplaced is nil unless the token should have been replaced. It is never
+// nil for a reported token.
+func (c *Cache) whyNotReplaced() *Failure {
 	switch {
-	case c.failure != nil || !c.token.Reported:
-		return c.lastFailure()
+	case c.backoff.failure != nil:
+		return c.backoff.lastFailure()
 	case c.reportIsDue():
 		return &Failure{Err: ErrNoAnswer}
+	case c.token.Reported:
+		return c.gap.tooSoon(c.gap.due)
 	}
-	return c.tooSoon(c.forcedAt)
+	return nil
 }

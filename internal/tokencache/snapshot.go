@@ -5,9 +5,6 @@ import (
 	"time"
 )
 
-// saveTimeout bounds how long slow storage can hold up waiting readers.
-const saveTimeout = 3 * time.Second
-
 // History is what is known of a connection whatever its credentials.
 type History struct {
 	LastSuccess   time.Time
@@ -26,16 +23,16 @@ type Snapshot struct {
 
 // Restore returns a Cache that carries on from a stored Snapshot.
 func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
-	c := &Cache{group: g, settings: settings, saving: make(chan struct{}, 1), history: s.History}
+	c := &Cache{group: g, settings: settings, saver: newSaver(), history: s.History}
 	c.ctx, c.cancel = context.WithCancel(g.ctx)
 	c.token = s.Token.anchored(g.wall())
 	if !s.RejectedSince.IsZero() {
-		c.failure = &Failure{Class: Rejected, Err: ErrStillRefused}
+		c.backoff.failure = &Failure{Class: Rejected, Err: ErrStillRefused}
 	}
 	if wait := s.LimitedUntil.Sub(g.wall()); wait > 0 {
-		c.failure = &Failure{Class: RateLimited, Err: ErrStillLimited}
+		c.backoff.failure = &Failure{Class: RateLimited, Err: ErrStillLimited}
 		c.lastMet = time.Now()
-		c.nextTry = time.Now().Add(min(wait, MaxWait))
+		c.backoff.nextTry = time.Now().Add(min(wait, MaxWait))
 		g.limits.impose(settings, wait)
 	}
 	return c
@@ -46,7 +43,7 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 func (g *Group) New(settings Settings, h History, verified Token) *Cache {
 	c := g.Restore(settings, Snapshot{})
 	c.history = h
-	c.unsaved = true
+	c.saver.noteChange()
 	c.untried = verified.Value == ""
 	if verified.Value != "" {
 		c.succeed(verified)
@@ -57,37 +54,23 @@ func (g *Group) New(settings Settings, h History, verified Token) *Cache {
 // Flush saves the Cache if it has changed since the last save that succeeded.
 // Settings.Save reports its own errors.
 func (c *Cache) Flush() {
-	c.mu.Lock()
-	unsaved := c.unsaved
-	c.mu.Unlock()
-	if !unsaved {
-		return
-	}
 	// Close waits for a save rather than cancel it: a cancelled write could
 	// still land, after the caller has deleted the entry.
-	ctx, cancel := context.WithTimeout(c.group.ctx, saveTimeout)
-	defer cancel()
-	select {
-	case c.saving <- struct{}{}:
-		defer func() { <-c.saving }()
-	case <-ctx.Done():
-		return
+	c.saver.flush(c.group.ctx, c.save)
+}
+
+func (c *Cache) save(ctx context.Context) error {
+	if c.isClosed() {
+		return ErrClosed
 	}
 	c.mu.Lock()
-	defer c.mu.Unlock()
-	if !c.unsaved || c.ctx.Err() != nil {
-		return
-	}
 	s := Snapshot{History: c.history, Token: c.token}
-	save := c.settings.Save
 	if wait := c.group.limits.wait(c.settings, false); wait > 0 && !c.untried {
 		s.LimitedUntil = c.group.wall().Add(wait)
 	}
-	c.unsaved = false
+	save := c.settings.Save
 	c.mu.Unlock()
-	err := save(ctx, s)
-	c.mu.Lock()
-	c.unsaved = c.unsaved || err != nil
+	return save(ctx, s)
 }
 
 // State is a Cache as seen from outside.
@@ -108,9 +91,9 @@ func (c *Cache) State() State {
 	}
 	switch {
 	case live && (c.wasRead || c.token.Reported):
-		s.Failure = c.trouble()
-	case !s.RejectedSince.IsZero() || time.Since(c.lastMet) < memory:
-		s.Failure = c.lastFailure()
+		s.Failure = c.whyNotReplaced()
+	case !s.RejectedSince.IsZero() || time.Since(c.lastMet) < failureMemory:
+		s.Failure = c.backoff.lastFailure()
 	}
 	return s
 }

@@ -1,0 +1,42 @@
+package tokencache
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestTheWaitGrowsOnlyWhileFailuresOfOneKindFollowEachOther(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var b backoff
+		if b.lastFailure() != nil || b.remaining() != 0 {
+			t.Fatalf("before any failure: %+v", b)
+		}
+		for i, step := range []struct {
+			class Class
+			least time.Duration
+		}{
+			{Transient, time.Second}, {RateLimited, 2 * time.Second}, {Transient, 4 * time.Second},
+			{Rejected, 30 * time.Second}, {Malformed, time.Minute}, {Transient, time.Second},
+		} {
+			b.skipWait()
+			if b.remaining() != 0 {
+				t.Errorf("step %d: %s left of a skipped wait", i, b.remaining())
+			}
+			wait := b.fail(&Failure{Class: step.class, Err: errDown})
+			if wait < step.least || wait > step.least*5/4 {
+				t.Errorf("step %d: got %s, want %s and at most a quarter more", i, wait, step.least)
+			}
+			time.Sleep(time.Millisecond)
+			if f := b.lastFailure(); f.Class != step.class || f.RetryAfter != wait-time.Millisecond {
+				t.Errorf("step %d: got %+v", i, f)
+			}
+		}
+	})
+}
+
+func TestALongOutageDoesNotOverflowTheWait(t *testing.T) {
+	if wait := waitAfter(&Failure{}, 1000); wait != time.Minute {
+		t.Errorf("got %s", wait)
+	}
+}

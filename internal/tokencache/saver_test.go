@@ -1,0 +1,74 @@
+package tokencache
+
+import (
+	"context"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestAChangeIsSavedUntilASaveSucceeds(t *testing.T) {
+	s := newSaver()
+	for i, step := range []struct {
+		change bool
+		err    error
+		saves  bool
+	}{{false, nil, false}, {true, errDown, true}, {false, nil, true}, {false, nil, false}} {
+		if step.change {
+			s.noteChange()
+		}
+		saved := false
+		s.flush(t.Context(), func(context.Context) error {
+			saved = true
+			return step.err
+		})
+		if saved != step.saves {
+			t.Errorf("step %d: saved %v", i, saved)
+		}
+	}
+}
+
+func TestAFlushWaitsForTheSaveUnderWayAndRepeatsItOnlyForALaterChange(t *testing.T) {
+	for changesMeanwhile, want := range map[bool]time.Duration{false: time.Second, true: 2 * time.Second} {
+		synctest.Test(t, func(t *testing.T) {
+			s := newSaver()
+			slowSave := func(context.Context) error {
+				time.Sleep(time.Second)
+				return nil
+			}
+			began := time.Now()
+			s.noteChange()
+			go s.flush(t.Context(), slowSave)
+			synctest.Wait()
+			if changesMeanwhile {
+				s.noteChange()
+			}
+			s.flush(t.Context(), slowSave)
+			if took := time.Since(began); took != want || !s.isUpToDate() {
+				t.Errorf("a change meanwhile: %v; took %s, want %s", changesMeanwhile, took, want)
+			}
+		})
+	}
+}
+
+func TestASaveThatHangsHoldsUpAnotherFlushOnlyBriefly(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newSaver()
+		hang := func(context.Context) error {
+			time.Sleep(time.Hour)
+			return nil
+		}
+		began := time.Now()
+		s.noteChange()
+		go s.flush(t.Context(), hang)
+		synctest.Wait()
+		s.flush(t.Context(), hang)
+		if took := time.Since(began); took != storageTimeout {
+			t.Errorf("the second flush took %s", took)
+		}
+		s.wait()
+		if took := time.Since(began); took != time.Hour {
+			t.Errorf("wait returned after %s", took)
+		}
+	})
+}
