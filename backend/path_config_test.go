@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"strings"
@@ -309,5 +310,40 @@ func TestClearingAStoredSecretWarns(t *testing.T) {
 		r.equal("warnings with nothing to clear", r.write("config/a", data{"api_token": ""}).warnings, "")
 		r.write("webhooks/w", data{"url": hookURL, "signing_secret": "whsec_c2lnbmluZy1rZXktZm9yLXRlc3Rz"})
 		r.contains(r.write("webhooks/w", data{"signing_secret": ""}).warnings, "signing_secret was empty")
+	})
+}
+
+func TestAWriteBackThatLacksRotateByPinsNoDates(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"secret_ttl": "30d"})
+		r.addSecret("post")
+		time.Sleep(oneDay)
+		body := r.read("config/a").data
+		delete(body, "rotate_by")
+		body["client_secret"] = otherSecret
+		r.write("config/a", body)
+		r.has(r.read("config/a"), data{"secret_created_at": "2000-01-02T00:00:00Z"})
+	})
+}
+
+// impatientStorage is storage whose caller gives up as its first Delete lands.
+type impatientStorage struct {
+	logical.Storage
+	cancel func()
+}
+
+func (s impatientStorage) Delete(ctx context.Context, key string) error {
+	defer s.cancel()
+	return s.Storage.Delete(ctx, key)
+}
+
+func TestADeleteIsFinishedThoughItsCallerLeaves(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		ctx, cancel := context.WithCancel(context.Background())
+		r.b.mount.Storage = impatientStorage{r.store, cancel}
+		_, err := r.b.connections.Delete(ctx, "a")
+		r.check(err)
+		r.equal("stored", r.store.Keys(), []string{})
 	})
 }

@@ -96,3 +96,13 @@ func TestOnlyFiveRetiredSecretsAreRemembered(t *testing.T) {
 		})
 	}
 }
+
+func TestTwoSecretsThatTakeTurnsPushOutNoOther(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		for i := range 8 {
+			r.write("config/a", data{"client_secret": fmt.Sprint("secret", i%2), "verify_connection": false})
+		}
+		r.contains(r.configure("a", nil).warnings, "rotated out")
+	})
+}

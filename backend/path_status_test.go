@@ -91,3 +91,12 @@ func TestTheStatusListIsATable(t *testing.T) {
 		}})
 	})
 }
+
+func TestTheCountersOutlastAWrite(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.token("a")
+		r.write("config/a", data{"description": "desk"})
+		r.has(r.read("status/a"), data{"reads": 1, "token_requests": 1})
+	})
+}

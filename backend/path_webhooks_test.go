@@ -3,10 +3,12 @@ package backend
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/hashicorp/vault/sdk/logical"
 
@@ -132,6 +134,35 @@ func TestAWebhookHearsOnlyOfItsOwnConnections(t *testing.T) {
 	run(t, func(r *rig) {
 		for _, bad := range []any{"eu-[", "eu us", "team/a", []any{"a", 1}, data{"a": "b"}} {
 			r.refused(400, update, "webhooks/w", data{"url": hookURL, "connections": bad}, "connections must be")
+		}
+	})
+}
+
+func TestALateAnswerBringsNoDeletedWebhookBack(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.hookFault.Store(new(http.Handler(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			time.Sleep(5 * time.Second)
+			w.WriteHeader(http.StatusGone)
+		}))))
+		wait := start(func() { r.do(update, "webhooks/w/test", nil) })
+		r.ok(logical.DeleteOperation, "webhooks/w", nil)
+		wait()
+		r.equal("stored", r.store.Keys(), []string{})
+	})
+}
+
+func TestADeliveryStartsAWebhooksPausesAfresh(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		for i := range 8 {
+			r.hookFault.Store(new(avinodetest.Respond(http.StatusTooManyRequests, "")))
+			r.configure(fmt.Sprint("c", i), data{"secret_ttl": "1d"})
+			synctest.Wait()
+			r.hookFault.Store(nil)
+			time.Sleep(time.Second)
+			r.tick()
+			r.equal("received", len(r.received.take()), 1)
 		}
 	})
 }

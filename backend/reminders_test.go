@@ -204,3 +204,25 @@ func TestARequestWithNoMountLeavesTheMountAlone(t *testing.T) {
 		r.equal("mount", r.received.take()[0].Data.Mount, "avinode/")
 	})
 }
+
+func TestRemindersNameAMountThatHasMoved(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "15d"})
+		time.Sleep(2 * oneDay)
+		_, err := r.b.HandleRequest(context.Background(), &logical.Request{Operation: logical.RollbackOperation, MountPoint: "moved/", Storage: r.store})
+		r.check(err)
+		synctest.Wait()
+		r.equal("mount", r.received.take()[0].Data.Mount, "moved/")
+	})
+}
+
+func TestAConnectionsSecondReminderWaitsForNoTick(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "50d"})
+		time.Sleep(46 * oneDay)
+		r.tick()
+		r.equal("received", types(r.received.take()), "rotation_due_soon connection_unused")
+	})
+}

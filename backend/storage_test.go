@@ -155,3 +155,15 @@ func TestInvalidationShowsReplicatedWebhooksAndLedgers(t *testing.T) {
 		r.has(r.read("webhooks/w"), data{"format": "teams", "pending": 1})
 	})
 }
+
+func TestOneUnreadableEntryAmongManyIsNoticed(t *testing.T) {
+	run(t, func(r *rig) {
+		for i := range 70 {
+			r.configure(fmt.Sprint("c", i), data{"verify_connection": false})
+		}
+		r.stop()
+		r.put("config/a", "{}")
+		r.start()
+		r.equal("unreadable", strings.Contains(r.read("metrics").message, "avinode_storage_readable 0"), true)
+	})
+}

@@ -80,3 +80,53 @@ func TestA400BacksOffWithoutCountingAsARejection(t *testing.T) {
 		r.equal("warnings", r.read("status/a").warnings, "")
 	})
 }
+
+func TestAShortWaitDoesNotShortenALongOne(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.sim.SetFault(avinodetest.RateLimit(10 * time.Minute))
+		r.write("check/a", nil)
+		r.sim.SetFault(avinodetest.RateLimit(time.Second))
+		r.do(update, "rotate/a", data{"client_secret": otherSecret})
+		time.Sleep(time.Minute)
+		r.has(r.write("check/a", nil), data{"tls": "skipped"})
+	})
+}
+
+func TestEachWaitAllowsItsOwnTries(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.addSecret("post")
+		r.sim.SetFault(avinodetest.RateLimit(time.Minute))
+		r.do(update, "rotate/a", data{"client_secret": otherSecret})
+		time.Sleep(time.Hour)
+		r.write("check/a", nil)
+		r.sim.SetFault(nil)
+		r.write("rotate/a", data{"client_secret": otherSecret})
+	})
+}
+
+func TestACorrectedMethodGetsATryWithinAWait(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.addSecret("jwt")
+		r.sim.SetFault(avinodetest.RateLimit(time.Minute))
+		r.write("check/a", nil)
+		r.sim.SetFault(nil)
+		r.refused(400, update, "rotate/a", data{"client_secret": otherSecret})
+		r.write("rotate/a", data{"client_secret": otherSecret, "auth_method": "jwt"})
+	})
+}
+
+func TestUntriedCredentialsKeepTheirTryAcrossARestart(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.addSecret("post")
+		r.sim.SetFault(avinodetest.RateLimit(10 * time.Minute))
+		r.write("check/a", nil)
+		r.sim.SetFault(nil)
+		r.write("config/a", data{"client_secret": otherSecret, "verify_connection": false})
+		r.restart()
+		r.token("a")
+	})
+}

@@ -7,9 +7,11 @@ import (
 	"net/http"
 	"sync"
 	"time"
-)
 
-import vault "github.com/hashicorp/vault/api"
+	vault "github.com/hashicorp/vault/api"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+)
 
 // client calls Avinode as one connection of the engine mounted at avinode/. It
 // keeps a token until that is due, takes no lease, and is safe for concurrent use.

@@ -10,9 +10,11 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-)
 
-import vault "github.com/hashicorp/vault/api"
+	vault "github.com/hashicorp/vault/api"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+)
 
 // world plays Vault and Avinode. Only the latest token works.
 type world struct {
