@@ -95,3 +95,46 @@ func TestAnApplicationThatReportsEveryTokenIsSlowedDown(t *testing.T) {
 		})
 	}
 }
+
+// reportUntilTheGapIsLongest reports each new token at once, until the gap is at its longest.
+func (r *rig) reportUntilTheGapIsLongest() {
+	for range 450 {
+		r.reportTheToken()
+		time.Sleep(2 * time.Second)
+	}
+}
+
+func (r *rig) reportTheToken() reply {
+	return r.do(update, "refresh/a", data{"token_id": r.read("creds/a").text("token_id")})
+}
+
+// A report waits 5 minutes at most, even if check/ has replaced reported tokens meanwhile.
+func TestCheckDoesNotLengthenAReportsWait(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.reportUntilTheGapIsLongest()
+		for range 4 {
+			r.write("check/a", nil)
+			r.reportTheToken()
+		}
+		reported := r.read("creds/a")
+		if reported.lease.TTL > 5*time.Minute {
+			r.Errorf("a reported token is leased for %s: %s", reported.lease.TTL, reported.warnings)
+		}
+		time.Sleep(5*time.Minute + time.Second)
+		r.equal("replaced within 5 minutes", r.read("creds/a").text("token_id") != reported.text("token_id"), true)
+	})
+}
+
+// Reports that an ordinary renewal has answered leave no debt: after a quiet spell refresh/ works.
+func TestRenewalsDoNotLengthenAReportsWait(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"token_ttl": "2m"})
+		for range 4 {
+			r.reportUntilTheGapIsLongest()
+		}
+		time.Sleep(15 * time.Minute)
+		got := r.reportTheToken()
+		r.equal("refresh after 15 quiet minutes: "+got.message, got.status, 200)
+	})
+}

@@ -104,6 +104,7 @@ func (c *Cache) succeed(token Token) {
 	c.token = token
 	c.wasRead = false
 	c.backoff = backoff{}
+	c.gap.tokenReplaced()
 	c.history = History{LastSuccess: token.IssuedAt, Fresh: true}
 	c.saver.noteChange()
 }

@@ -34,6 +34,14 @@ func (g *reportGap) admit() {
 	}
 }
 
+// tokenReplaced answers a report that was still waiting, so that the next gap
+// starts now.
+func (g *reportGap) tokenReplaced() {
+	if !g.isDue() {
+		g.due = time.Now()
+	}
+}
+
 func (g *reportGap) isDue() bool { return !time.Now().Before(g.due) }
 
 // tooSoon is the answer to a report that must wait until the given time.

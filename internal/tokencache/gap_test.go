@@ -28,3 +28,19 @@ func TestTheGapDoublesUntilAQuietSpell(t *testing.T) {
 		}
 	})
 }
+
+func TestNoReportWaitsLongerThanTheLongestGap(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var g reportGap
+		for range 20 {
+			g.admit()
+			g.tokenReplaced()
+		}
+		time.Sleep(time.Minute)
+		g.tokenReplaced() // by a renewal, which answers no report
+		g.admit()
+		if wait := time.Until(g.due); wait != maxGap-time.Minute {
+			t.Errorf("a report waits %s", wait)
+		}
+	})
+}
