@@ -2,7 +2,9 @@ package backend
 
 import (
 	"net/http"
+	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/hashicorp/vault/sdk/logical"
@@ -98,5 +100,62 @@ func TestTheCountersOutlastAWrite(t *testing.T) {
 		r.token("a")
 		r.write("config/a", data{"description": "desk"})
 		r.has(r.read("status/a"), data{"reads": 1, "token_requests": 1})
+	})
+}
+
+// A refusal stays failing until a token is issued, so a restart alone changes no state.
+func TestAnUntriedSecretLeavesARefusalFailing(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"client_secret": "revoked", "verify_connection": false})
+		r.write("check/a", nil)
+		r.has(r.read("status/a"), data{"state": "failing"})
+		r.write("config/a", data{"client_secret": "wrong too", "verify_connection": false})
+		r.equal("state after the write", r.read("status/a").text("state"), "failing")
+		r.contains(r.read("status").warnings, "these have not been tried; try them with: vault write -f avinode/check/a")
+		r.restart()
+		r.equal("state after a restart", r.read("status/a").text("state"), "failing")
+	})
+}
+
+func TestARestartChangesNoState(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"token_ttl": "10m"})
+		r.sim.SetFault(avinodetest.Down())
+		r.write("check/a", nil)
+		for _, step := range []struct {
+			after time.Duration
+			read  bool
+			want  string
+		}{
+			{0, false, "degraded"}, {5 * time.Minute, false, "ok"}, {5 * time.Minute, false, "idle"},
+			{0, true, "failing"}, {4 * time.Minute, false, "failing"}, {time.Minute, false, "idle"},
+		} {
+			time.Sleep(step.after)
+			if step.read {
+				r.do(logical.ReadOperation, "creds/a", nil)
+			}
+			r.has(r.read("status/a"), data{"state": step.want})
+			r.restart()
+			status := r.read("status/a")
+			r.has(status, data{"state": step.want})
+			r.equal("points to check/", strings.Contains(status.text("remedy"), "avinode/check/a"), step.want == "degraded" || step.want == "failing")
+		}
+	})
+}
+
+func TestReadersWhoMeetAFailureCostOneSaveAMinute(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"verify_connection": false})
+		r.sim.SetFault(avinodetest.RateLimit(15 * time.Minute))
+		r.do(logical.ReadOperation, "creds/a", nil)
+		writes := r.store.Writes.Load()
+		for range 600 {
+			time.Sleep(time.Second)
+			r.do(logical.ReadOperation, "creds/a", nil)
+		}
+		synctest.Wait()
+		r.equal("writes", r.store.Writes.Load()-writes, 10)
+		r.restart()
+		r.has(r.read("status/a"), data{"state": "failing", "next_try": "2000-01-01T00:15:00Z"})
 	})
 }

@@ -226,3 +226,24 @@ func TestAConnectionsSecondReminderWaitsForNoTick(t *testing.T) {
 		r.equal("received", types(r.received.take()), "rotation_due_soon connection_unused")
 	})
 }
+
+// An all-clear is about the credentials in use, so none goes out once untried ones replace them.
+func TestNoAllClearGoesOutForUntriedCredentials(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", nil)
+		r.sim.SetFault(avinodetest.Refuse())
+		r.write("check/a", nil)
+		synctest.Wait()
+		r.equal("received", types(r.received.take()), "credentials_rejected")
+		r.hookFault.Store(new(avinodetest.Down()))
+		r.sim.SetFault(nil)
+		r.write("check/a", nil)
+		synctest.Wait()
+		r.write("config/a", data{"client_secret": "mistyped", "verify_connection": false})
+		r.hookFault.Store(nil)
+		time.Sleep(time.Minute)
+		r.tick()
+		r.equal("received while the secret is wrong", types(r.received.take()), "")
+	})
+}

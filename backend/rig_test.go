@@ -291,11 +291,21 @@ func (r *rig) configure(name string, extra data) reply {
 	return r.write("config/"+name, connectionData(extra))
 }
 
+// contentsKeptBy is what a failed request to path must leave as it is. A reader's
+// failure is noted beside the token.
+func (r *rig) contentsKeptBy(path string) map[string]string {
+	all := r.contents()
+	if name, isRead := strings.CutPrefix(path, "creds/"); isRead {
+		delete(all, tokenPrefix+name)
+	}
+	return all
+}
+
 // refused makes a request that must fail with status and change nothing.
 func (r *rig) refused(status int, op logical.Operation, path string, body data, parts ...string) {
 	r.Helper()
 	synctest.Wait() // for what earlier requests left to the background
-	before := r.contents()
+	before := r.contentsKeptBy(path)
 	got := r.do(op, path, body)
 	if got.status != status {
 		r.Errorf("%s %s %.200v: got %d %s, want %d", op, path, body, got.status, got.message, status)
@@ -304,7 +314,7 @@ func (r *rig) refused(status int, op logical.Operation, path string, body data, 
 	if strings.Contains(got.message, testSecret) {
 		r.Errorf("the secret is in: %s", got.message)
 	}
-	if !maps.Equal(before, r.contents()) {
+	if !maps.Equal(before, r.contentsKeptBy(path)) {
 		r.Errorf("%s %s failed, yet changed storage", op, path)
 	}
 }

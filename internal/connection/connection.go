@@ -90,13 +90,13 @@ func health(s tokencache.State) string {
 
 // Facts are what the connection's reminders depend on.
 func (c *Connection) Facts() reminder.Facts {
-	state := c.cache.State()
+	known := c.cache.Snapshot()
 	facts := reminder.Facts{
 		Secret:        c.Config.Secret(),
 		Description:   c.Config.Description,
-		LastUsed:      state.LastSuccess,
-		RejectedSince: state.RejectedSince,
-		Proven:        state.Fresh,
+		LastUsed:      known.LastSuccess,
+		RejectedSince: known.RefusedSince,
+		Accepted:      known.Verdict == tokencache.Accepted,
 	}
 	if facts.LastUsed.Before(c.Config.CreatedAt) {
 		facts.LastUsed = c.Config.CreatedAt

@@ -82,7 +82,7 @@ func (m *Manager) load(ctx context.Context, name string) (*Connection, error) {
 		return nil, err
 	}
 	v := m.newVersion(name, &cfg, newStats())
-	cache := m.caches.Restore(v.cacheSettings(), token.snapshot(cfg.Revision))
+	cache := m.caches.Restore(v.cacheSettings(), token.forConfig(&cfg).snapshot())
 	return &Connection{version: v, cache: cache}, nil
 }
 

@@ -7,47 +7,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
-
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
-
-// storedToken is a tokencache.Snapshot as it is stored.
-type storedToken struct {
-	Revision      string    `json:"revision"`
-	AccessToken   string    `json:"access_token,omitempty"`
-	IssuedAt      time.Time `json:"issued_at,omitzero"`
-	ExpiresAt     time.Time `json:"expires_at,omitzero"`
-	AskedTTL      Seconds   `json:"asked_ttl,omitempty"`
-	Reported      bool      `json:"reported,omitempty"`
-	LimitedUntil  time.Time `json:"limited_until,omitzero"`
-	LastSuccess   time.Time `json:"last_success,omitzero"`
-	RejectedSince time.Time `json:"rejected_since,omitzero"`
-}
-
-// snapshot leaves out what belongs to another revision's credentials.
-func (t storedToken) snapshot(revision string) tokencache.Snapshot {
-	s := tokencache.Snapshot{History: tokencache.History{LastSuccess: t.LastSuccess, RejectedSince: t.RejectedSince}}
-	if t.Revision == revision {
-		s.Token = tokencache.Token{Value: t.AccessToken, IssuedAt: t.IssuedAt, ExpiresAt: t.ExpiresAt, Asked: duration(t.AskedTTL), Reported: t.Reported}
-		s.LimitedUntil = t.LimitedUntil
-	}
-	return s
-}
-
-func (v *version) save(ctx context.Context, s tokencache.Snapshot) error {
-	err := v.manager.tokens.Put(ctx, v.Name, storedToken{
-		Revision: v.Config.Revision, Reported: s.Token.Reported,
-		AccessToken: s.Token.Value, IssuedAt: s.Token.IssuedAt.UTC(), ExpiresAt: s.Token.ExpiresAt.UTC(), AskedTTL: seconds(s.Token.Asked),
-		LimitedUntil: s.LimitedUntil.UTC(), LastSuccess: s.LastSuccess.UTC(), RejectedSince: s.RejectedSince.UTC(),
-	})
-	if err != nil {
-		v.manager.mount.Log(hclog.Warn, "token kept in memory only, for now", "connection", v.Name, "error", err)
-	}
-	return err
-}
 
 func (v *version) cacheSettings() tokencache.Settings {
 	cfg := v.Config

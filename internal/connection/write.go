@@ -184,12 +184,12 @@ func (v *version) takeOver(old *Connection, verified tokencache.Token) *tokencac
 		old.cache.Update(v.cacheSettings())
 		return old.cache
 	}
-	var history tokencache.History
+	var previous tokencache.Snapshot
 	if old != nil {
 		old.cache.Close()
-		history = old.cache.State().History
+		previous = old.cache.Snapshot()
 	}
-	return v.manager.caches.New(v.cacheSettings(), history, verified)
+	return v.manager.caches.New(v.cacheSettings(), previous, verified)
 }
 
 // Delete removes a connection, even a damaged one. It warns of any entry that

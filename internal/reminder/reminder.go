@@ -150,7 +150,7 @@ type Facts struct {
 	Description   string
 	LastUsed      time.Time // the last token issued, or else the connection's creation
 	RejectedSince time.Time // zero unless Avinode has refused the credentials since
-	Proven        bool      // no rejection can have been lost since that token
+	Accepted      bool      // the credentials in use have been seen to bring a token, and not refused since
 }
 
 // Due returns the reminders that hold now, at most one for each topic.
@@ -188,7 +188,7 @@ func (s Sent) Record(r Reminder) {
 func (f Facts) Pending(now time.Time, sent Sent) []Reminder {
 	var pending []Reminder
 	rejection := sent[Working.Topic()]
-	if rejection != "" && f.RejectedSince.IsZero() && f.Proven {
+	if rejection != "" && f.Accepted {
 		allClear := Reminder{Stage: Working, Since: f.LastUsed, Description: f.Description, ends: rejection}
 		pending = append(pending, allClear)
 	}

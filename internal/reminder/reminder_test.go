@@ -46,8 +46,8 @@ func TestEachStageComesOnce(t *testing.T) {
 }
 
 func TestOnlyThoseToldOfARejectionHearItIsOver(t *testing.T) {
-	rejected := Facts{LastUsed: start, RejectedSince: start, Proven: true}
-	working := Facts{LastUsed: start, Proven: true}
+	rejected := Facts{LastUsed: start, RejectedSince: start}
+	working := Facts{LastUsed: start, Accepted: true}
 	sent := Sent{}
 	for i, step := range []struct {
 		facts Facts
@@ -68,7 +68,7 @@ func TestARecoveryKeepsItsKeyAsTokensComeAndGo(t *testing.T) {
 	key := func(rejected, lastToken int) string {
 		sent := Sent{}
 		sent.Record(Reminder{Stage: Rejected, Since: on(rejected)})
-		return Facts{LastUsed: on(lastToken), Proven: true}.Pending(on(9), sent)[0].Key()
+		return Facts{LastUsed: on(lastToken), Accepted: true}.Pending(on(9), sent)[0].Key()
 	}
 	if key(1, 3) != key(1, 4) || key(1, 3) == key(2, 3) {
 		t.Errorf("got %s, %s and %s", key(1, 3), key(1, 4), key(2, 3))

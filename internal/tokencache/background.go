@@ -27,7 +27,7 @@ func (c *Cache) untilNextRequest() time.Duration {
 	switch {
 	case c.backoff.failure != nil:
 		return c.backoff.remaining()
-	case c.token.Reported:
+	case c.known.Token.Reported:
 		return min(c.untilRenewal(), time.Until(c.gap.due))
 	}
 	return c.untilRenewal()
@@ -37,7 +37,7 @@ func (c *Cache) untilNextRequest() time.Duration {
 // one falls under its margin, and late enough that by default a token serves
 // three quarters of its life. No token is replaced in its first second.
 func (c *Cache) untilRenewal() time.Duration {
-	life := c.token.lifetime()
+	life := c.known.Token.lifetime()
 	left := c.left()
 	age := life - left
 	lead := max(life/30, 2*time.Second) + jitter(life/30)

@@ -10,12 +10,8 @@ import (
 	"time"
 )
 
-const (
-	// patience is how long a request may hold up those who could do without it.
-	patience = 2 * time.Second
-	// failureMemory is how long a passing failure matters when no reader meets it.
-	failureMemory = 5 * time.Minute
-)
+// patience is how long a request may hold up those who could do without it.
+const patience = 2 * time.Second
 
 // FetchFunc makes one request for a token that lives for ttl.
 type FetchFunc func(ctx context.Context, ttl time.Duration) (token string, lifetime time.Duration, _ *Failure)
@@ -46,11 +42,8 @@ type Cache struct {
 	// mu is never held across I/O.
 	mu       sync.Mutex
 	settings Settings
-	token    Token
-	wasRead  bool
-	untried  bool // its credentials have never been sent
-	history  History
-	lastMet  time.Time // when a request failed, or a reader last came after that
+	known    Snapshot
+	wasRead  bool // the token has been handed out
 	backoff  backoff
 	gap      reportGap
 	flight   *flight // the request under way
@@ -75,9 +68,7 @@ func (c *Cache) Get(ctx context.Context, atLeast time.Duration) (Result, error) 
 }
 
 func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) {
-	if c.backoff.failure != nil {
-		c.lastMet = time.Now()
-	}
+	defer c.noteReader()
 	need := max(atLeast, MinLife)
 	left := c.left()
 	switch {
@@ -98,10 +89,10 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 // grantsFallShortOf reports whether a new token, if it is like the one we have,
 // would not meet need, or would for only a moment.
 func (c *Cache) grantsFallShortOf(need time.Duration) bool {
-	if !c.hasLiveToken() || c.token.Asked != c.settings.TTL {
+	if !c.hasLiveToken() || c.known.Token.Asked != c.settings.TTL {
 		return false
 	}
-	leftOnArrival := c.token.lifetime() - c.token.took
+	leftOnArrival := c.known.Token.lifetime() - c.known.Token.took
 	return leftOnArrival < need+minGap
 }
 
@@ -134,7 +125,7 @@ func (c *Cache) Probe(ctx context.Context) (Token, error) {
 	if _, err := c.replace(ctx); err != nil {
 		return Token{}, err
 	}
-	return c.token, nil
+	return c.known.Token, nil
 }
 
 // Update changes the settings and keeps the token.
@@ -163,15 +154,22 @@ func (c *Cache) handOut(left, need time.Duration, hit bool) Result {
 		c.wasRead = true
 		c.schedule()
 	}
-	return Result{Token: c.token, Left: left, Margin: max(c.margin(), need), Hit: hit, Failure: c.whyNotReplaced()}
+	return Result{
+		Token:   c.known.Token,
+		Left:    left,
+		Margin:  max(c.margin(), need),
+		Hit:     hit,
+		Failure: c.whyNotReplaced(),
+	}
 }
 
-func (c *Cache) left() time.Duration { return c.token.left(c.group.wall()) }
+func (c *Cache) left() time.Duration { return c.known.Token.left(c.group.wall()) }
 
 func (c *Cache) hasLiveToken() bool { return c.left() >= MinLife }
 
 // margin is MinTTL, shrunk in proportion for a token shorter than was asked.
 func (c *Cache) margin() time.Duration {
-	share := min(1, float64(c.token.lifetime())/float64(max(c.token.Asked, 1)))
+	token := c.known.Token
+	share := min(1, float64(token.lifetime())/float64(max(token.Asked, 1)))
 	return max(time.Duration(share*float64(c.settings.MinTTL)), MinLife)
 }

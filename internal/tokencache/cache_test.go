@@ -229,7 +229,7 @@ func TestBackoff(t *testing.T) {
 				time.Sleep(time.Nanosecond)
 			}
 			r.change(func(w *world) { w.answer = nil })
-			if got, _ := r.read(); got.Failure != nil || !r.State().RejectedSince.IsZero() {
+			if got, _ := r.read(); got.Failure != nil || !r.State().RefusedSince.IsZero() {
 				r.Errorf("after recovery: %+v", r.State())
 			}
 		})

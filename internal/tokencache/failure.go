@@ -31,17 +31,22 @@ type Failure struct {
 func (f *Failure) Error() string { return f.Err.Error() }
 func (f *Failure) Unwrap() error { return f.Err }
 
+// wasSent is false for a request that a wait held back.
+func (f *Failure) wasSent() bool { return !errors.Is(f.Err, ErrStillLimited) }
+
 // ErrClosed is returned by a closed Cache.
 var ErrClosed = errors.New("the token cache is closed")
 
 // The causes of the failures that a Cache finds itself.
 var (
-	ErrTooSoon      = errors.New("a replacement was forced a moment ago")
-	ErrEachRefused  = errors.New("each new token has been reported as refused at once")
-	ErrShortGrant   = errors.New("the tokens granted are too short-lived")
-	ErrNoAnswer     = errors.New("the token request has not been answered yet")
-	ErrStillLimited = errors.New("the server is rate limiting this client ID, or has asked it to wait")
-	ErrStillRefused = errors.New("the credentials were refused when last tried")
+	ErrTooSoon        = errors.New("a replacement was forced a moment ago")
+	ErrEachRefused    = errors.New("each new token has been reported as refused at once")
+	ErrShortGrant     = errors.New("the tokens granted are too short-lived")
+	ErrNoAnswer       = errors.New("the token request has not been answered yet")
+	ErrStillLimited   = errors.New("the server is rate limiting this client ID, or has asked it to wait")
+	ErrStillRefused   = errors.New("the credentials were refused when last tried")
+	ErrEarlierRefused = errors.New("the earlier credentials were refused, and these have not been tried")
+	ErrStillFailing   = errors.New("the last token request failed")
 )
 
 // MaxWait is the longest wait that a server can impose.

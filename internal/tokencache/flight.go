@@ -58,8 +58,7 @@ func (c *Cache) startRequest() *flight {
 	f := &flight{started: time.Now(), done: make(chan struct{})}
 	c.flight = f
 	settings := c.settings
-	untried := c.untried
-	c.untried = false
+	untried := c.known.Verdict == Untried
 	c.workers.Go(func() {
 		f.err = c.request(settings, untried)
 		close(f.done)
@@ -76,9 +75,9 @@ func (c *Cache) request(settings Settings, untried bool) error {
 		return err
 	}
 	c.Flush()
-	if wasSent := !errors.Is(err, ErrStillLimited); wasSent {
-		withWait, _ := errors.AsType[*Failure](err)
-		settings.Done(token, withWait)
+	failure, _ = errors.AsType[*Failure](err) // It now has the wait.
+	if failure == nil || failure.wasSent() {
+		settings.Done(token, failure)
 	}
 	return err
 }
@@ -101,25 +100,33 @@ func (c *Cache) finishRequest(token Token, failure *Failure) error {
 }
 
 func (c *Cache) succeed(token Token) {
-	c.token = token
+	c.known = Snapshot{Token: token, Standing: Standing{Verdict: Accepted}, LastSuccess: token.IssuedAt}
+	c.saver.noteChange()
 	c.wasRead = false
 	c.backoff = backoff{}
 	c.gap.tokenReplaced()
-	c.history = History{LastSuccess: token.IssuedAt, Fresh: true}
-	c.saver.noteChange()
 }
 
 func (c *Cache) fail(f *Failure) {
 	wait := c.backoff.fail(f)
-	c.lastMet = time.Now()
+	c.noteFailureSeen()
 	if f.Class == RateLimited {
 		c.group.limits.impose(c.settings, wait)
 	}
 	if f.Class == RateLimited || f.RetryAfter > 0 {
 		c.saver.noteChange()
 	}
-	if f.Class == Rejected && c.history.RejectedSince.IsZero() {
-		c.history.RejectedSince = c.group.wall()
+	switch {
+	case f.Class == Rejected:
+		c.setStanding(c.known.afterRefusal(c.group.wall()))
+	case f.wasSent():
+		c.setStanding(c.known.afterSending())
+	}
+}
+
+func (c *Cache) setStanding(s Standing) {
+	if s != c.known.Standing {
+		c.known.Standing = s
 		c.saver.noteChange()
 	}
 }

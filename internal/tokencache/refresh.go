@@ -15,7 +15,7 @@ func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
 	c.Flush()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if reported != "" && reported == c.token.Value {
+	if reported != "" && reported == c.known.Token.Value {
 		if err := c.replaceReported(ctx); err != nil {
 			return Result{}, err
 		}
@@ -28,21 +28,21 @@ func (c *Cache) Refresh(ctx context.Context, id string) (Result, error) {
 func (c *Cache) report(id string) (string, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	namesAnother := id != "" && id != c.token.ID()
+	namesAnother := id != "" && id != c.known.Token.ID()
 	switch {
 	case !c.hasLiveToken() || namesAnother:
 		return "", nil
-	case c.token.Reported:
-		return c.token.Value, nil
+	case c.known.Token.Reported:
+		return c.known.Token.Value, nil
 	case id == "" && time.Now().Before(c.gap.end()):
 		return "", c.gap.tooSoon(c.gap.end())
 	}
 	c.gap.admit()
-	c.token.Reported = true
+	c.known.Token.Reported = true
 	c.wasRead = true
 	c.saver.noteChange()
 	c.schedule()
-	return c.token.Value, nil
+	return c.known.Token.Value, nil
 }
 
 func (c *Cache) replaceReported(ctx context.Context) error {
@@ -54,7 +54,7 @@ func (c *Cache) replaceReported(ctx context.Context) error {
 	return err
 }
 
-func (c *Cache) reportIsDue() bool { return c.token.Reported && c.gap.isDue() }
+func (c *Cache) reportIsDue() bool { return c.known.Token.Reported && c.gap.isDue() }
 
 // whyNotReplaced is nil unless the token should have been replaced. It is never
 // nil for a reported token.
@@ -64,7 +64,7 @@ func (c *Cache) whyNotReplaced() *Failure {
 		return c.backoff.lastFailure()
 	case c.reportIsDue():
 		return &Failure{Err: ErrNoAnswer}
-	case c.token.Reported:
+	case c.known.Token.Reported:
 		return c.gap.tooSoon(c.gap.due)
 	}
 	return nil

@@ -5,50 +5,66 @@ import (
 	"time"
 )
 
-// History is what is known of a connection whatever its credentials.
-type History struct {
-	LastSuccess   time.Time
-	RejectedSince time.Time // zero once a token has been issued again
-	// Fresh says that this process saw LastSuccess. It is not stored: a save
-	// can fail, so a stored success may have been followed by a rejection.
-	Fresh bool
-}
-
-// Snapshot is what a Cache needs to carry on in another process.
+// Snapshot is what a Cache needs to carry on in another process. Its State
+// follows from this alone, so a restart does not change it.
 type Snapshot struct {
-	History
-	Token        Token
+	Token Token
+	Standing
+	LastSuccess time.Time
+	// FailureSeen is when a request last failed, or a reader was last told so, to
+	// within a minute. It is zero once a token has been issued.
+	FailureSeen  time.Time
 	LimitedUntil time.Time // the end of a wait that the server asked for
 }
 
 // Restore returns a Cache that carries on from a stored Snapshot.
 func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
-	c := &Cache{group: g, settings: settings, saver: newSaver(), history: s.History}
+	s.Token = s.Token.anchored(g.wall())
+	c := &Cache{group: g, saver: newSaver(), settings: settings, known: s}
 	c.ctx, c.cancel = context.WithCancel(g.ctx)
-	c.token = s.Token.anchored(g.wall())
-	if !s.RejectedSince.IsZero() {
-		c.backoff.failure = &Failure{Class: Rejected, Err: ErrStillRefused}
-	}
+	c.backoff.failure = s.earlierFailure()
 	if wait := s.LimitedUntil.Sub(g.wall()); wait > 0 {
-		c.backoff.failure = &Failure{Class: RateLimited, Err: ErrStillLimited}
-		c.lastMet = time.Now()
-		c.backoff.nextTry = time.Now().Add(min(wait, MaxWait))
+		if s.FailureSeen.IsZero() {
+			c.known.FailureSeen = g.wall()
+		}
+		c.backoff.fail(&Failure{Class: RateLimited, RetryAfter: wait, Err: ErrStillLimited})
 		g.limits.impose(settings, wait)
 	}
 	return c
 }
 
-// New returns a Cache for new credentials, with the token that verified them,
-// if any. Its first Flush replaces whatever was stored before.
-func (g *Group) New(settings Settings, h History, verified Token) *Cache {
-	c := g.Restore(settings, Snapshot{})
-	c.history = h
+// earlierFailure stands for a failure whose details went with an earlier Cache.
+func (s Snapshot) earlierFailure() *Failure {
+	switch {
+	case s.Verdict == Refused:
+		return &Failure{Class: Rejected, Err: ErrStillRefused}
+	case s.hasRefusal():
+		return &Failure{Class: Rejected, Err: ErrEarlierRefused}
+	case !s.FailureSeen.IsZero():
+		return &Failure{Err: ErrStillFailing}
+	}
+	return nil
+}
+
+// New returns a Cache for credentials that replace those of previous, with the
+// token that verified them, if any. Its first Flush replaces whatever was stored.
+func (g *Group) New(settings Settings, previous Snapshot, verified Token) *Cache {
+	previous.Token = Token{}
+	previous.LimitedUntil = time.Time{}
+	previous.Standing = previous.afterReplacing()
+	c := g.Restore(settings, previous)
 	c.saver.noteChange()
-	c.untried = verified.Value == ""
 	if verified.Value != "" {
 		c.succeed(verified)
 	}
 	return c
+}
+
+// Snapshot does no I/O.
+func (c *Cache) Snapshot() Snapshot {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.known
 }
 
 // Flush saves the Cache if it has changed since the last save that succeeded.
@@ -64,36 +80,12 @@ func (c *Cache) save(ctx context.Context) error {
 		return ErrClosed
 	}
 	c.mu.Lock()
-	s := Snapshot{History: c.history, Token: c.token}
-	if wait := c.group.limits.wait(c.settings, false); wait > 0 && !c.untried {
+	s := c.known
+	s.LimitedUntil = time.Time{}
+	if wait := c.group.limits.wait(c.settings, false); wait > 0 && s.Verdict != Untried {
 		s.LimitedUntil = c.group.wall().Add(wait)
 	}
 	save := c.settings.Save
 	c.mu.Unlock()
 	return save(ctx, s)
-}
-
-// State is a Cache as seen from outside.
-type State struct {
-	History
-	Token   Token    // zero unless live
-	Failure *Failure // of the last request, while it matters
-}
-
-// State does no I/O and does not count as a read.
-func (c *Cache) State() State {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	s := State{History: c.history}
-	live := c.left() >= MinLife
-	if live {
-		s.Token = c.token
-	}
-	switch {
-	case live && (c.wasRead || c.token.Reported):
-		s.Failure = c.whyNotReplaced()
-	case !s.RejectedSince.IsZero() || time.Since(c.lastMet) < failureMemory:
-		s.Failure = c.backoff.lastFailure()
-	}
-	return s
 }

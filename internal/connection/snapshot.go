@@ -1,0 +1,78 @@
+package connection
+
+import (
+	"context"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+)
+
+// storedToken is a tokencache.Snapshot as it is stored.
+type storedToken struct {
+	// These hold only for the credentials of Revision.
+	Revision     string    `json:"revision"`
+	AccessToken  string    `json:"access_token,omitempty"`
+	IssuedAt     time.Time `json:"issued_at,omitzero"`
+	ExpiresAt    time.Time `json:"expires_at,omitzero"`
+	AskedTTL     Seconds   `json:"asked_ttl,omitempty"`
+	Reported     bool      `json:"reported,omitempty"`
+	Untried      bool      `json:"untried,omitempty"`
+	LimitedUntil time.Time `json:"limited_until,omitzero"`
+
+	// These hold for the connection, whatever its credentials.
+	LastSuccess   time.Time `json:"last_success,omitzero"`
+	RejectedSince time.Time `json:"rejected_since,omitzero"`
+	FailureSeen   time.Time `json:"failure_seen,omitzero"`
+}
+
+// forConfig leaves out what is not about cfg. The entry can be behind it after a
+// save that failed, and on a performance secondary, which has entries of its own.
+func (t storedToken) forConfig(cfg *Config) storedToken {
+	if t.Revision == cfg.Revision || t.Revision == "" {
+		return t
+	}
+	return storedToken{
+		Untried:       true,
+		LastSuccess:   t.LastSuccess,
+		RejectedSince: t.RejectedSince,
+		FailureSeen:   t.FailureSeen,
+	}
+}
+
+func (t storedToken) snapshot() tokencache.Snapshot {
+	return tokencache.Snapshot{
+		Token: tokencache.Token{
+			Value:     t.AccessToken,
+			IssuedAt:  t.IssuedAt,
+			ExpiresAt: t.ExpiresAt,
+			Asked:     duration(t.AskedTTL),
+			Reported:  t.Reported,
+		},
+		Standing:     tokencache.StoredStanding(t.Untried, t.RejectedSince),
+		LastSuccess:  t.LastSuccess,
+		FailureSeen:  t.FailureSeen,
+		LimitedUntil: t.LimitedUntil,
+	}
+}
+
+func (v *version) save(ctx context.Context, s tokencache.Snapshot) error {
+	err := v.manager.tokens.Put(ctx, v.Name, storedToken{
+		Revision:      v.Config.Revision,
+		AccessToken:   s.Token.Value,
+		IssuedAt:      s.Token.IssuedAt.UTC(),
+		ExpiresAt:     s.Token.ExpiresAt.UTC(),
+		AskedTTL:      seconds(s.Token.Asked),
+		Reported:      s.Token.Reported,
+		Untried:       s.Verdict == tokencache.Untried,
+		LimitedUntil:  s.LimitedUntil.UTC(),
+		LastSuccess:   s.LastSuccess.UTC(),
+		RejectedSince: s.RefusedSince.UTC(),
+		FailureSeen:   s.FailureSeen.UTC(),
+	})
+	if err != nil {
+		v.manager.mount.Log(hclog.Warn, "token kept in memory only, for now", "connection", v.Name, "error", err)
+	}
+	return err
+}
