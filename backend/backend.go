@@ -53,8 +53,10 @@ func newBackend(ctx context.Context, conf *logical.BackendConfig, now func() tim
 		BackendType:    logical.TypeLogical,
 		RunningVersion: Version,
 		PathsSpecial: &logical.Paths{
-			SealWrapStorage: []string{connection.ConfigPrefix, connection.TokenPrefix, notify.WebhookPrefix},
-			LocalStorage:    []string{connection.TokenPrefix},
+			SealWrapStorage: []string{
+				connection.ConfigPrefix, connection.TokenPrefix, connection.WaitPrefix, notify.WebhookPrefix,
+			},
+			LocalStorage: []string{connection.TokenPrefix, connection.WaitPrefix},
 		},
 		Secrets:      []*framework.Secret{tokenSecret()},
 		Invalidate:   b.invalidate,

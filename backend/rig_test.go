@@ -36,6 +36,7 @@ const (
 
 	configPrefix, tokenPrefix     = "config/", "token/"
 	reminderPrefix, webhookPrefix = "reminder/", "webhook/"
+	waitPrefix                    = "wait/"
 )
 
 type data = map[string]any
@@ -292,9 +293,10 @@ func (r *rig) configure(name string, extra data) reply {
 }
 
 // contentsKeptBy is what a failed request to path must leave as it is. A reader's
-// failure is noted beside the token.
+// failure is noted beside the token, and a wait that Avinode asks for is stored.
 func (r *rig) contentsKeptBy(path string) map[string]string {
 	all := r.contents()
+	maps.DeleteFunc(all, func(key, _ string) bool { return strings.HasPrefix(key, waitPrefix) })
 	if name, isRead := strings.CutPrefix(path, "creds/"); isRead {
 		delete(all, tokenPrefix+name)
 	}

@@ -47,7 +47,7 @@ func TestEveryEntryWithASecretIsSealWrapped(t *testing.T) {
 			}
 		}
 		r.equal("entries with secrets", wrapped, 3)
-		r.equal("local storage", r.b.SpecialPaths().LocalStorage, []string{"token/"})
+		r.equal("local storage", r.b.SpecialPaths().LocalStorage, []string{"token/", "wait/"})
 	})
 }
 

@@ -167,3 +167,15 @@ func TestOneUnreadableEntryAmongManyIsNoticed(t *testing.T) {
 		r.equal("unreadable", strings.Contains(r.read("metrics").message, "avinode_storage_readable 0"), true)
 	})
 }
+
+func TestAWaitStoredBesideATokenMovesToItsClient(t *testing.T) {
+	run(t, func(r *rig) {
+		r.putFixtures("format1")
+		r.tick()
+		r.has(r.read("status/period"), data{"state": "failing", "next_try": "2027-03-02T12:05:00Z"})
+		r.tick()
+		r.restart()
+		r.refused(429, logical.ReadOperation, "creds/undated", nil, "retry in 300s")
+		r.equal("requests", r.sim.Requests(), 0)
+	})
+}

@@ -130,3 +130,64 @@ func TestUntriedCredentialsKeepTheirTryAcrossARestart(t *testing.T) {
 		r.token("a")
 	})
 }
+
+// A stored wait holds for every connection with the client ID from the first request after a restart.
+func TestAStoredWaitHoldsForASiblingThatIsLoadedFirst(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.configure("same", nil)
+		time.Sleep(time.Hour)
+		r.sim.SetFault(avinodetest.RateLimit(10 * time.Minute))
+		r.equal("status", r.do(logical.ReadOperation, "creds/a", nil).status, 429)
+		r.tick()
+		r.restart()
+		before := r.sim.Requests()
+		r.do(logical.ReadOperation, "creds/same", nil)
+		r.equal("requests within the wait", r.sim.Requests()-before, 0)
+	})
+}
+
+func TestAWritesWaitOutlastsARestartAndIsThenDeleted(t *testing.T) {
+	run(t, func(r *rig) {
+		r.sim.SetFault(avinodetest.RateLimit(10 * time.Minute))
+		for range 2 {
+			r.refused(429, update, "config/a", connectionData(nil), "retry in 600s")
+			r.restart()
+		}
+		r.refused(429, update, "config/b", connectionData(nil), "retry in 600s")
+		r.equal("requests", r.sim.Requests(), 1)
+		r.equal("entries", len(r.store.Keys()), 1)
+		time.Sleep(10 * time.Minute)
+		r.tick()
+		r.equal("entries once it is over", r.store.Keys(), []string{})
+	})
+}
+
+func TestAWaitThatCannotBeSavedHoldsAndIsSavedLater(t *testing.T) {
+	run(t, func(r *rig) {
+		r.store.Failing.Store(new(waitPrefix))
+		r.sim.SetFault(avinodetest.RateLimit(10 * time.Minute))
+		r.refused(429, update, "config/a", connectionData(nil))
+		r.contains(fmt.Sprint(r.log.take()), "waits are kept in memory only")
+		r.store.Failing.Store(nil)
+		r.tick()
+		r.restart()
+		r.refused(429, update, "config/a", connectionData(nil))
+		r.equal("requests", r.sim.Requests(), 1)
+	})
+}
+
+func TestSiblingsShareTheGrowingWaitOfA429ThatNamesNone(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.configure("same", nil)
+		time.Sleep(time.Hour)
+		r.sim.SetFault(avinodetest.Respond(http.StatusTooManyRequests, ""))
+		for range 4 { // The waits are 1, 2, 4 and 8 s.
+			time.Sleep(time.Minute)
+			r.do(logical.ReadOperation, "creds/a", nil)
+		}
+		time.Sleep(7 * time.Second)
+		r.refused(429, logical.ReadOperation, "creds/same", nil, "has asked it to wait")
+	})
+}

@@ -13,10 +13,11 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
 
-// The storage prefixes that a Manager owns. Both hold secrets.
+// The storage prefixes that a Manager owns. Each holds secrets, or digests of them.
 const (
 	ConfigPrefix = "config/"
 	TokenPrefix  = "token/"
+	WaitPrefix   = "wait/"
 )
 
 // Event is something that happened to a connection.
@@ -56,11 +57,12 @@ type Manager struct {
 
 // NewManager reads nothing. product is our name and version, for Avinode.
 func NewManager(mnt *mount.Mount, product string, hooks Hooks) *Manager {
+	waits := waitTable{table: store.Table[storedWait]{Mount: mnt, Prefix: WaitPrefix}}
 	m := &Manager{
 		mount:   mnt,
 		product: product,
 		hooks:   hooks,
-		caches:  tokencache.NewGroup(mnt.Ctx, mnt.Now),
+		caches:  tokencache.NewGroup(mnt.Ctx, mnt.Now, waits),
 		configs: store.Table[Config]{Mount: mnt, Prefix: ConfigPrefix},
 		tokens:  store.Table[storedToken]{Mount: mnt, Prefix: TokenPrefix},
 	}
@@ -82,8 +84,7 @@ func (m *Manager) load(ctx context.Context, name string) (*Connection, error) {
 		return nil, err
 	}
 	v := m.newVersion(name, &cfg, newStats())
-	cache := m.caches.Restore(v.cacheSettings(), token.forConfig(&cfg).snapshot())
-	return &Connection{version: v, cache: cache}, nil
+	return &Connection{version: v, cache: v.restore(token.forConfig(&cfg))}, nil
 }
 
 // use calls f with the named connection, and again with its next version if a
@@ -110,8 +111,10 @@ func (m *Manager) use(ctx context.Context, name string, f func(*Connection) erro
 	}
 }
 
-// Flush repeats the saves that failed.
+// Flush repeats the saves that failed, and deletes the waits that are over.
 func (m *Manager) Flush() {
+	m.caches.Waits.Prune()
+	m.caches.Waits.Flush()
 	for _, c := range m.Loaded() {
 		c.cache.Flush()
 	}

@@ -12,13 +12,14 @@ import (
 // storedToken is a tokencache.Snapshot as it is stored.
 type storedToken struct {
 	// These hold only for the credentials of Revision.
-	Revision     string    `json:"revision"`
-	AccessToken  string    `json:"access_token,omitempty"`
-	IssuedAt     time.Time `json:"issued_at,omitzero"`
-	ExpiresAt    time.Time `json:"expires_at,omitzero"`
-	AskedTTL     Seconds   `json:"asked_ttl,omitempty"`
-	Reported     bool      `json:"reported,omitempty"`
-	Untried      bool      `json:"untried,omitempty"`
+	Revision    string    `json:"revision"`
+	AccessToken string    `json:"access_token,omitempty"`
+	IssuedAt    time.Time `json:"issued_at,omitzero"`
+	ExpiresAt   time.Time `json:"expires_at,omitzero"`
+	AskedTTL    Seconds   `json:"asked_ttl,omitempty"`
+	Reported    bool      `json:"reported,omitempty"`
+	Untried     bool      `json:"untried,omitempty"`
+	// LimitedUntil is only read: it is where a plugin without wait/ kept a wait.
 	LimitedUntil time.Time `json:"limited_until,omitzero"`
 
 	// These hold for the connection, whatever its credentials.
@@ -41,6 +42,17 @@ func (t storedToken) forConfig(cfg *Config) storedToken {
 	}
 }
 
+// restore returns the cache that t stands for.
+func (v *version) restore(t storedToken) *tokencache.Cache {
+	settings := v.cacheSettings()
+	now := v.manager.mount.Now()
+	if t.LimitedUntil.After(now) {
+		v.manager.caches.Waits.Impose(settings.Client, settings.Credentials, t.LimitedUntil.Sub(now))
+		t.FailureSeen = now
+	}
+	return v.manager.caches.Restore(settings, t.snapshot())
+}
+
 func (t storedToken) snapshot() tokencache.Snapshot {
 	return tokencache.Snapshot{
 		Token: tokencache.Token{
@@ -50,10 +62,9 @@ func (t storedToken) snapshot() tokencache.Snapshot {
 			Asked:     duration(t.AskedTTL),
 			Reported:  t.Reported,
 		},
-		Standing:     tokencache.StoredStanding(t.Untried, t.RejectedSince),
-		LastSuccess:  t.LastSuccess,
-		FailureSeen:  t.FailureSeen,
-		LimitedUntil: t.LimitedUntil,
+		Standing:    tokencache.StoredStanding(t.Untried, t.RejectedSince),
+		LastSuccess: t.LastSuccess,
+		FailureSeen: t.FailureSeen,
 	}
 }
 
@@ -66,7 +77,6 @@ func (v *version) save(ctx context.Context, s tokencache.Snapshot) error {
 		AskedTTL:      seconds(s.Token.Asked),
 		Reported:      s.Token.Reported,
 		Untried:       s.Verdict == tokencache.Untried,
-		LimitedUntil:  s.LimitedUntil.UTC(),
 		LastSuccess:   s.LastSuccess.UTC(),
 		RejectedSince: s.RefusedSince.UTC(),
 		FailureSeen:   s.FailureSeen.UTC(),

@@ -13,17 +13,14 @@ type backoff struct {
 	nextTry time.Time
 }
 
-// fail notes a failure, and returns the wait that follows it.
-func (b *backoff) fail(f *Failure) time.Duration {
+func (b *backoff) fail(f *Failure) {
 	if b.failure != nil && b.failure.Class.needsAPerson() == f.Class.needsAPerson() {
 		b.streak++
 	} else {
 		b.streak = 0
 	}
-	wait := waitAfter(f, b.streak)
 	b.failure = f
-	b.nextTry = time.Now().Add(wait)
-	return wait
+	b.nextTry = time.Now().Add(waitAfter(f, b.streak))
 }
 
 // remaining is zero once a request may be made.

@@ -23,7 +23,8 @@ func TestTheWaitGrowsOnlyWhileFailuresOfOneKindFollowEachOther(t *testing.T) {
 			if b.remaining() != 0 {
 				t.Errorf("step %d: %s left of a skipped wait", i, b.remaining())
 			}
-			wait := b.fail(&Failure{Class: step.class, Err: errDown})
+			b.fail(&Failure{Class: step.class, Err: errDown})
+			wait := b.remaining()
 			if wait < step.least || wait > step.least*5/4 {
 				t.Errorf("step %d: got %s, want %s and at most a quarter more", i, wait, step.least)
 			}

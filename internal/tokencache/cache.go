@@ -22,7 +22,7 @@ type Settings struct {
 	MinTTL time.Duration // the life a token should have left when handed out
 
 	Client      Client
-	Credentials [32]byte // a digest that tells them from the client's others
+	Credentials Digest
 
 	Fetch FetchFunc
 	// Save stores what must outlive the process.

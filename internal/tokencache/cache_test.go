@@ -35,7 +35,7 @@ type world struct {
 func run(t *testing.T, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{T: t}
-		r.Cache = NewGroup(t.Context(), func() time.Time { return time.Now().Add(r.see().jump) }).Restore(r.config(ttl, minTTL), Snapshot{})
+		r.Cache = NewGroup(t.Context(), func() time.Time { return time.Now().Add(r.see().jump) }, newMemoryStore()).Restore(r.config(ttl, minTTL), Snapshot{})
 		defer func() { r.Close() }()
 		test(r)
 	})
@@ -85,7 +85,7 @@ func (r *rig) fetch(ctx context.Context, ttl time.Duration) (string, time.Durati
 
 func (r *rig) restart() {
 	r.Close()
-	r.Cache = NewGroup(r.Context(), r.group.wall).Restore(r.settings, r.see().saved)
+	r.Cache = NewGroup(r.Context(), r.group.wall, r.group.Waits.store).Restore(r.settings, r.see().saved)
 }
 
 // read returns a token, and how long that took.

@@ -31,6 +31,10 @@ type Failure struct {
 func (f *Failure) Error() string { return f.Err.Error() }
 func (f *Failure) Unwrap() error { return f.Err }
 
+func stillLimited(wait time.Duration) *Failure {
+	return &Failure{Class: RateLimited, RetryAfter: wait, Err: ErrStillLimited}
+}
+
 // wasSent is false for a request that a wait held back.
 func (f *Failure) wasSent() bool { return !errors.Is(f.Err, ErrStillLimited) }
 

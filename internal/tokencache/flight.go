@@ -74,9 +74,15 @@ func (c *Cache) request(settings Settings, untried bool) error {
 	if errors.Is(err, ErrClosed) {
 		return err
 	}
+	failure, _ = errors.AsType[*Failure](err) // It now has the back-off's wait.
+	wasSent := failure == nil || failure.wasSent()
+	if failure != nil && failure.Class == RateLimited && wasSent {
+		// After a 429 that names no wait, the client's other caches share ours.
+		c.group.Waits.Impose(settings.Client, settings.Credentials, failure.RetryAfter)
+	}
+	c.group.Waits.Flush()
 	c.Flush()
-	failure, _ = errors.AsType[*Failure](err) // It now has the wait.
-	if failure == nil || failure.wasSent() {
+	if wasSent {
 		settings.Done(token, failure)
 	}
 	return err
@@ -108,14 +114,8 @@ func (c *Cache) succeed(token Token) {
 }
 
 func (c *Cache) fail(f *Failure) {
-	wait := c.backoff.fail(f)
+	c.backoff.fail(f)
 	c.noteFailureSeen()
-	if f.Class == RateLimited {
-		c.group.limits.impose(c.settings, wait)
-	}
-	if f.Class == RateLimited || f.RetryAfter > 0 {
-		c.saver.noteChange()
-	}
 	switch {
 	case f.Class == Rejected:
 		c.setStanding(c.known.afterRefusal(c.group.wall()))

@@ -15,48 +15,63 @@ const (
 
 // Group is what the caches of one mount share.
 type Group struct {
+	Waits *Waits
+
 	ctx        context.Context
 	wall       func() time.Time
 	background chan struct{}
-	limits     limits
 }
 
 // NewGroup returns a Group whose caches work until ctx ends, and read the wall
 // clock from now.
-func NewGroup(ctx context.Context, now func() time.Time) *Group {
+func NewGroup(ctx context.Context, now func() time.Time, store WaitStore) *Group {
+	wall := func() time.Time { return now().Round(0) }
 	return &Group{
+		Waits:      newWaits(ctx, wall, store),
 		ctx:        ctx,
-		wall:       func() time.Time { return now().Round(0) },
+		wall:       wall,
 		background: make(chan struct{}, maxBackground),
-		limits:     limits{byClient: map[Client]*limit{}},
 	}
 }
 
-// Try makes one token request with credentials that no Cache has yet, and
-// stores nothing.
-func (g *Group) Try(ctx context.Context, s Settings) (Token, *Failure) { return g.fetch(ctx, s, true) }
+// Try makes one token request with credentials that no Cache has yet. It stores
+// nothing but a wait.
+func (g *Group) Try(ctx context.Context, s Settings) (Token, *Failure) {
+	defer g.Waits.Flush()
+	return g.fetch(ctx, s, true)
+}
 
-func (g *Group) fetch(ctx context.Context, s Settings, isNew bool) (Token, *Failure) {
-	if wait := g.limits.wait(s, isNew); wait > 0 {
-		return Token{}, &Failure{Class: RateLimited, RetryAfter: wait, Err: ErrStillLimited}
+// fetch sends a request, unless the client must wait.
+func (g *Group) fetch(ctx context.Context, s Settings, untried bool) (Token, *Failure) {
+	if wait := g.Waits.admit(s.Client, s.Credentials, untried); wait > 0 {
+		return Token{}, stillLimited(wait)
 	}
+	token, failure := g.send(ctx, s)
+	if failure == nil {
+		return token, nil
+	}
+	if failure.RetryAfter > 0 || failure.Class == RateLimited {
+		g.Waits.Impose(s.Client, s.Credentials, max(failure.RetryAfter, time.Second))
+	}
+	return Token{}, failure
+}
+
+func (g *Group) send(ctx context.Context, s Settings) (Token, *Failure) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	defer context.AfterFunc(g.ctx, cancel)()
+	stopWatching := context.AfterFunc(g.ctx, cancel)
+	defer stopWatching()
 
 	sent := time.Now()
-	wall := g.wall()
+	sentOnWall := g.wall()
 	value, lifetime, failure := s.Fetch(ctx, s.TTL)
 	if failure != nil {
-		if failure.RetryAfter > 0 || failure.Class == RateLimited {
-			g.limits.impose(s, max(failure.RetryAfter, time.Second))
-		}
 		return Token{}, failure
 	}
 	token := Token{
 		Value:     value,
-		IssuedAt:  wall,
-		ExpiresAt: wall.Add(lifetime),
+		IssuedAt:  sentOnWall,
+		ExpiresAt: sentOnWall.Add(lifetime),
 		Asked:     s.TTL,
 		deadline:  sent.Add(lifetime),
 		took:      time.Since(sent),

@@ -13,8 +13,7 @@ type Snapshot struct {
 	LastSuccess time.Time
 	// FailureSeen is when a request last failed, or a reader was last told so, to
 	// within a minute. It is zero once a token has been issued.
-	FailureSeen  time.Time
-	LimitedUntil time.Time // the end of a wait that the server asked for
+	FailureSeen time.Time
 }
 
 // Restore returns a Cache that carries on from a stored Snapshot.
@@ -23,12 +22,11 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 	c := &Cache{group: g, saver: newSaver(), settings: settings, known: s}
 	c.ctx, c.cancel = context.WithCancel(g.ctx)
 	c.backoff.failure = s.earlierFailure()
-	if wait := s.LimitedUntil.Sub(g.wall()); wait > 0 {
-		if s.FailureSeen.IsZero() {
-			c.known.FailureSeen = g.wall()
-		}
-		c.backoff.fail(&Failure{Class: RateLimited, RetryAfter: wait, Err: ErrStillLimited})
-		g.limits.impose(settings, wait)
+	if c.backoff.failure == nil || s.Verdict == Untried {
+		return c
+	}
+	if wait := g.Waits.Remaining(settings.Client); wait > 0 {
+		c.backoff.fail(stillLimited(wait))
 	}
 	return c
 }
@@ -50,7 +48,6 @@ func (s Snapshot) earlierFailure() *Failure {
 // token that verified them, if any. Its first Flush replaces whatever was stored.
 func (g *Group) New(settings Settings, previous Snapshot, verified Token) *Cache {
 	previous.Token = Token{}
-	previous.LimitedUntil = time.Time{}
 	previous.Standing = previous.afterReplacing()
 	c := g.Restore(settings, previous)
 	c.saver.noteChange()
@@ -81,10 +78,6 @@ func (c *Cache) save(ctx context.Context) error {
 	}
 	c.mu.Lock()
 	s := c.known
-	s.LimitedUntil = time.Time{}
-	if wait := c.group.limits.wait(c.settings, false); wait > 0 && s.Verdict != Untried {
-		s.LimitedUntil = c.group.wall().Add(wait)
-	}
 	save := c.settings.Save
 	c.mu.Unlock()
 	return save(ctx, s)

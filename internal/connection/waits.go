@@ -1,0 +1,70 @@
+package connection
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
+)
+
+// storedWait is a tokencache.Wait as it is stored.
+type storedWait struct {
+	URL      string    `json:"url"`
+	ClientID string    `json:"client_id"`
+	Until    time.Time `json:"until"`
+	Salt     string    `json:"salt"`
+	Tried    []string  `json:"tried"`
+}
+
+// waitTable is a tokencache.WaitStore with an entry for each client.
+type waitTable struct {
+	table store.Table[storedWait]
+}
+
+// waitName is a digest, since a client ID can hold what a storage key cannot.
+func waitName(client tokencache.Client) string {
+	sum := sha256.Sum256([]byte(client.Server + " " + client.ID))
+	return hex.EncodeToString(sum[:16])
+}
+
+func (t waitTable) Load(ctx context.Context) ([]tokencache.Wait, error) {
+	names, err := t.table.Names(ctx)
+	if err != nil {
+		return nil, t.logged(err)
+	}
+	var waits []tokencache.Wait
+	for _, name := range names {
+		stored, err := t.table.GetOrEmpty(ctx, name)
+		if err != nil {
+			return nil, t.logged(err)
+		}
+		waits = append(waits, tokencache.Wait{
+			Client: tokencache.Client{Server: stored.URL, ID: stored.ClientID},
+			Until:  stored.Until,
+			Salt:   stored.Salt,
+			Tried:  stored.Tried,
+		})
+	}
+	return waits, nil
+}
+
+func (t waitTable) Put(ctx context.Context, w tokencache.Wait) error {
+	stored := storedWait{URL: w.Server, ClientID: w.ID, Until: w.Until.UTC(), Salt: w.Salt, Tried: w.Tried}
+	return t.logged(t.table.Put(ctx, waitName(w.Client), stored))
+}
+
+func (t waitTable) Delete(ctx context.Context, client tokencache.Client) error {
+	return t.logged(t.table.Delete(ctx, waitName(client)))
+}
+
+func (t waitTable) logged(err error) error {
+	if err != nil {
+		t.table.Mount.Log(hclog.Warn, "Avinode's waits are kept in memory only, for now", "error", err)
+	}
+	return err
+}
