@@ -166,3 +166,33 @@ func TestADeliveryStartsAWebhooksPausesAfresh(t *testing.T) {
 		}
 	})
 }
+
+// The answer of the old URL to a test does not stop the URL that has replaced it.
+func TestTheOldURLsLateAnswerDoesNotStopTheNewOne(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.hookFault.Store(new(http.Handler(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			time.Sleep(5 * time.Second)
+			w.WriteHeader(http.StatusGone)
+		}))))
+		wait := start(func() { r.do(update, "webhooks/w/test", nil) })
+		r.hookFault.Store(nil)
+		r.write("webhooks/w", data{"url": hookURL + "/new"})
+		wait()
+		r.configure("a", data{"secret_ttl": "1d"})
+		r.tick()
+		r.has(r.read("webhooks/w"), data{"stopped_at": ""})
+		r.equal("received", types(r.received.take()), "rotation_due_soon")
+	})
+}
+
+func TestANewURLKeepsOnlyTheCounts(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.write("webhooks/w/test", nil)
+		r.hookFault.Store(new(avinodetest.Down()))
+		r.do(update, "webhooks/w/test", nil)
+		r.write("webhooks/w", data{"url": hookURL + "/new"})
+		r.has(r.read("webhooks/w"), data{"delivered": 1, "failed": 1, "last_error": "", "last_success": "", "last_attempt": ""})
+	})
+}

@@ -26,7 +26,7 @@ type Hold struct {
 	LimitedUntil time.Time `json:"limited_until,omitzero"` // by Retry-After
 }
 
-// Deliveries count from when the plugin started, across a webhook's versions.
+// Deliveries are since the plugin started. The counts go on when the URL changes.
 type Deliveries struct {
 	Hold
 	LastAttempt, LastSuccess time.Time
@@ -34,7 +34,7 @@ type Deliveries struct {
 	Delivered, Failed        int64
 }
 
-// pacer notes how sending to one webhook goes, and decides when to send next.
+// pacer notes how sending to one receiver goes, and decides when to send next.
 type pacer struct {
 	mu sync.Mutex
 	Deliveries
@@ -50,6 +50,16 @@ type retry struct {
 
 func newPacer(h Hold) *pacer {
 	return &pacer{Deliveries: Deliveries{Hold: h}, retries: map[string]retry{}}
+}
+
+// forNewReceiver keeps only the counts. The rest is about p's receiver, as is any
+// answer that is still to come from it.
+func (p *pacer) forNewReceiver() *pacer {
+	old := p.State()
+	next := newPacer(Hold{})
+	next.Delivered = old.Delivered
+	next.Failed = old.Failed
+	return next
 }
 
 // State says how sending has gone.

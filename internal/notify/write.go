@@ -58,16 +58,21 @@ func (n *Notifier) update(ctx context.Context, old *Webhook, f *input.Form) erro
 	if reflect.DeepEqual(cfg, old.Config) && hold.StoppedAt.IsZero() {
 		return nil
 	}
+	sameReceiver := cfg.URL == old.Config.URL
 	e := entry{Config: cfg}
-	if cfg.URL == old.Config.URL {
+	if sameReceiver {
 		e.LimitedUntil = hold.LimitedUntil
 	}
 	if err := n.entries.Put(context.WithoutCancel(ctx), old.Name, e); err != nil {
 		return err
 	}
 	old.worker.Stop()
-	old.resume(e.Hold)
-	n.Webhooks.Set(old.Name, n.newWebhook(old.Name, e, old.pacer))
+	p := old.pacer
+	if !sameReceiver {
+		p = p.forNewReceiver()
+	}
+	p.resume(e.Hold)
+	n.Webhooks.Set(old.Name, n.newWebhook(old.Name, e, p))
 	return nil
 }
 
