@@ -196,3 +196,15 @@ func TestANewURLKeepsOnlyTheCounts(t *testing.T) {
 		r.has(r.read("webhooks/w"), data{"delivered": 1, "failed": 1, "last_error": "", "last_success": "", "last_attempt": ""})
 	})
 }
+
+// This needs real time, which moves before the save.
+func TestAReceiversWaitIsStoredHoweverShort(t *testing.T) {
+	r := newRig(t)
+	defer r.stop()
+	for name, wait := range map[string]time.Duration{"minute": time.Minute, "second": time.Second} {
+		r.write("webhooks/"+name, data{"url": hookURL})
+		r.hookFault.Store(new(avinodetest.RateLimit(wait)))
+		r.do(update, "webhooks/"+name+"/test", nil)
+		r.contains(r.contents()["webhook/"+name], "limited_until")
+	}
+}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"reflect"
-	"time"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -76,18 +75,12 @@ func (n *Notifier) update(ctx context.Context, old *Webhook, f *input.Form) erro
 	return nil
 }
 
-// worthSaving leaves out a wait of under a minute.
-func (h Hold) worthSaving(saved Hold) bool {
-	newWait := !h.LimitedUntil.Equal(saved.LimitedUntil) && time.Until(h.LimitedUntil) >= time.Minute
-	return newWait || !h.StoppedAt.Equal(saved.StoppedAt)
-}
-
 // saveHold stores w's Hold if it has changed.
 func (w *Webhook) saveHold(ctx context.Context) {
 	n := w.notifier
 	err := n.Webhooks.With(ctx, w.Name, func() error {
 		h := w.State().Hold
-		if !h.worthSaving(w.saved) || n.Webhooks.Peek(w.Name) != w || !n.source.Active() {
+		if h == w.saved || n.Webhooks.Peek(w.Name) != w || !n.source.Active() {
 			return nil
 		}
 		err := n.entries.Put(n.mount.Ctx, w.Name, entry{Config: w.Config, Hold: h})
