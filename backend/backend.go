@@ -142,11 +142,11 @@ func (b *backend) allConnections(ctx context.Context) ([]*connection.Connection,
 	return b.connections.All(ctx)
 }
 
-// tick sends the reminders that are due, then repeats the saves that failed. The
+// tick sends the reminders that are due, then has failed saves repeated. The
 // first one reads every connection; later ones work from memory.
 func (b *backend) tick(ctx context.Context) {
-	defer b.connections.Flush()
-	defer b.notifier.Flush(ctx)
+	defer b.connections.SaveSoon()
+	defer b.notifier.SaveSoon()
 	if !b.WriteSafeReplicationState() {
 		return
 	}

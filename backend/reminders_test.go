@@ -247,3 +247,22 @@ func TestNoAllClearGoesOutForUntriedCredentials(t *testing.T) {
 		r.equal("received while the secret is wrong", types(r.received.take()), "")
 	})
 }
+
+// Saves of tokens that hang do not hold up the reminders of the next tick.
+func TestSavesThatHangDelayNoReminder(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.store.Failing.Store(new(tokenPrefix))
+		for i := range 200 {
+			r.configure(fmt.Sprint("c", i), nil)
+		}
+		r.configure("a", data{"secret_ttl": "14d30s"})
+		r.store.Slow(tokenPrefix, time.Hour)
+		r.store.Failing.Store(nil)
+		for range 5 {
+			r.tick()
+			time.Sleep(time.Minute)
+		}
+		r.equal("received after 5 ticks", types(r.received.take()), "rotation_due_soon")
+	})
+}

@@ -52,6 +52,7 @@ type Manager struct {
 	configs    store.Table[Config]
 	tokens     store.Table[storedToken]
 	caches     *tokencache.Group
+	saves      *mount.Worker
 	writeLocks store.Locks // held for a whole write, its token request included
 }
 
@@ -67,6 +68,7 @@ func NewManager(mnt *mount.Mount, product string, hooks Hooks) *Manager {
 		tokens:  store.Table[storedToken]{Mount: mnt, Prefix: TokenPrefix},
 	}
 	m.Mirror = store.NewMirror(m.configs.Names, m.load, func(c *Connection) { c.cache.Close() })
+	m.saves = mnt.NewWorker(m.flush)
 	return m
 }
 
@@ -111,11 +113,8 @@ func (m *Manager) use(ctx context.Context, name string, f func(*Connection) erro
 	}
 }
 
-// Flush repeats the saves that failed, and deletes the waits that are over.
-func (m *Manager) Flush() {
-	m.caches.Waits.Prune()
-	m.caches.Waits.Flush()
-	for _, c := range m.Loaded() {
-		c.cache.Flush()
-	}
+// Close abandons the requests in flight, and waits for the saves under way.
+func (m *Manager) Close() {
+	m.Mirror.Close()
+	m.saves.Stop()
 }

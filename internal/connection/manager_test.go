@@ -116,7 +116,7 @@ func TestDeleteWaitsForASaveUnderWay(t *testing.T) {
 		time.Sleep(2 * time.Hour)
 		r.disk.Failing.Store(nil)
 		r.disk.Slow(TokenPrefix, time.Second)
-		go r.Flush()
+		r.SaveSoon()
 		synctest.Wait()
 		time.AfterFunc(time.Millisecond, func() { // It meets the closed cache, and must wait without spinning.
 			_, err := r.Token(r.Context(), "a", Caller{}, mounttest.Form())

@@ -96,6 +96,7 @@ func (a *audience) drain(ctx context.Context) {
 	if !a.notifier.source.Active() {
 		return
 	}
+	storageWorks := true
 	for ctx.Err() == nil {
 		if wait := a.receiver.pause(); wait > 0 {
 			a.worker.WakeAfter(wait)
@@ -112,7 +113,10 @@ func (a *audience) drain(ctx context.Context) {
 		}
 		if a.receiver.deliver(ctx, name, pending[i]) {
 			l.record(a.id, pending[i])
-			a.notifier.Ledgers.save(l)
+			// After a save that fails, the rest are left to SaveSoon.
+			if storageWorks {
+				storageWorks = a.notifier.Ledgers.save(l)
+			}
 		}
 		a.enqueue(name)
 	}

@@ -72,27 +72,31 @@ func (s *Ledgers) Open(ctx context.Context, name string) error {
 	return err
 }
 
-// save stores l if it has changed, less the audiences that are gone.
-func (s *Ledgers) save(l *ledger) {
+// save stores l if it has changed, and reports whether that worked.
+func (s *Ledgers) save(l *ledger) bool {
 	if !l.unsaved.Swap(false) {
-		return
+		return true
 	}
 	ctx, cancel := context.WithTimeout(s.mount.Ctx, saveTimeout)
 	defer cancel()
-	err := s.With(ctx, l.name, func() error {
-		if s.Peek(l.name) != l { // Its connection has been deleted.
-			return nil
-		}
-		l.mu.Lock()
-		sent := maps.Clone(l.byAudience)
-		l.mu.Unlock()
-		maps.DeleteFunc(sent, func(id string, _ reminder.Sent) bool { return s.isGone(id) })
-		return s.table.Put(ctx, l.name, sent)
-	})
+	err := s.With(ctx, l.name, func() error { return s.put(ctx, l) })
 	if err != nil {
 		l.unsaved.Store(true)
 		s.mount.Log(hclog.Warn, "a restart now would repeat a reminder", "connection", l.name, "error", err)
 	}
+	return err == nil
+}
+
+// put leaves out the audiences that are gone.
+func (s *Ledgers) put(ctx context.Context, l *ledger) error {
+	if s.Peek(l.name) != l { // Its connection has been deleted.
+		return nil
+	}
+	l.mu.Lock()
+	sent := maps.Clone(l.byAudience)
+	l.mu.Unlock()
+	maps.DeleteFunc(sent, func(id string, _ reminder.Sent) bool { return s.isGone(id) })
+	return s.table.Put(ctx, l.name, sent)
 }
 
 // Delete removes a connection's ledger.

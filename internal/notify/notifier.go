@@ -39,6 +39,7 @@ type Notifier struct {
 	source   Source
 	entries  store.Table[entry]
 	log      *audience
+	saves    *mount.Worker
 }
 
 // New reads nothing.
@@ -47,6 +48,7 @@ func New(mnt *mount.Mount, source Source) *Notifier {
 	n.Webhooks = store.NewMirror(n.entries.Names, n.loadWebhook, func(w *Webhook) { w.worker.Stop() })
 	n.Ledgers = newLedgers(mnt, n.isGone)
 	n.log = n.newAudience(logAudience, logReceiver(source.Announce))
+	n.saves = mnt.NewWorker(n.flush)
 	return n
 }
 
@@ -58,21 +60,24 @@ func (n *Notifier) Remind(name string) {
 	}
 }
 
-// Flush repeats the saves that failed.
-func (n *Notifier) Flush(ctx context.Context) {
-	for _, l := range n.Ledgers.Loaded() {
-		n.Ledgers.save(l)
-	}
+// SaveSoon has the saves that failed repeated, in the background.
+func (n *Notifier) SaveSoon() { n.saves.Wake() }
+
+func (n *Notifier) flush(ctx context.Context) {
 	for _, w := range n.Webhooks.Loaded() {
 		w.prune()
 		w.saveHold(ctx)
 	}
+	for _, l := range n.Ledgers.Loaded() {
+		n.Ledgers.save(l)
+	}
 }
 
-// Close ends all deliveries, and waits for them.
+// Close ends all deliveries and saves, and waits for them.
 func (n *Notifier) Close() {
 	n.log.worker.Stop()
 	n.Webhooks.Close()
+	n.saves.Stop()
 }
 
 // isGone reports whether an audience is known to have been deleted.

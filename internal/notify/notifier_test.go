@@ -158,8 +158,34 @@ func TestHangingStorageHoldsUpTheNextReminderOnlyBriefly(t *testing.T) {
 	run(t, func(r *rig) {
 		r.write("url=https://hook.test/w")
 		r.disk.Slow(LedgerPrefix, time.Hour)
-		r.remind("a", "b")
+		r.remind(names(100)...)
 		time.Sleep(10 * time.Second)
-		r.equal("requests", r.tried(), "[/w /w]")
+		r.equal("requests", len(r.tried()), 100)
+	})
+}
+
+func TestAHangingSaveOfAWaitHoldsUpNoReminderBeyondIt(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("url=https://hook.test/w")
+		r.disk.Slow(WebhookPrefix, time.Minute)
+		r.answer(avinodetest.RateLimit(time.Second))
+		r.remind("a")
+		r.answer(avinodetest.Respond(200, ""))
+		time.Sleep(time.Second)
+		r.equal("delivered", r.state().Delivered, 1)
+	})
+}
+
+func TestAStopIsStoredAtOnceAndOnlyOnce(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("url=https://hook.test/w")
+		r.answer(avinodetest.Respond(410, ""))
+		r.remind("a")
+		writes := r.disk.Writes.Load()
+		r.ticks(3*time.Minute, "a")
+		r.equal("further writes", r.disk.Writes.Load()-writes, 0)
+		r.restart()
+		r.loadWebhooks()
+		r.equal("stopped", !r.state().StoppedAt.IsZero(), true)
 	})
 }

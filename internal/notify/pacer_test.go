@@ -24,7 +24,7 @@ func names(n int) (all []string) {
 func (r *rig) ticks(d time.Duration, names ...string) {
 	for range d / time.Minute {
 		r.remind(names...)
-		r.Flush(r.Context())
+		r.SaveSoon()
 		time.Sleep(time.Minute)
 	}
 }

@@ -72,6 +72,7 @@ func (w *Webhook) Test(ctx context.Context) (string, error) {
 	w.resume(Hold{})
 	m := w.testMessage()
 	err := w.send(ctx, m)
+	w.saveHold(ctx)
 	switch {
 	case err == nil:
 		return m.ID, nil
@@ -122,6 +123,9 @@ func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder)
 			Command:     text.Command,
 		},
 	})
+	if err != nil && w.State().Hold != (Hold{}) {
+		w.notifier.SaveSoon()
+	}
 	return err == nil
 }
 
@@ -137,7 +141,6 @@ func (w *Webhook) send(ctx context.Context, m webhook.Message) *webhook.Error {
 		isNew := w.noteFailure(m.ID, err, w.gap())
 		w.logFailure(err, isNew)
 	}
-	w.saveHold(ctx)
 	return err
 }
 
