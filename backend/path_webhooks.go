@@ -71,7 +71,7 @@ func (b *backend) pathWebhookTest() *framework.Path {
 		DisplayAttrs: display("webhook"),
 		Fields:       fields{"name": nameField("webhook")},
 		Operations: operations{
-			logical.UpdateOperation: onActive("test", "Send a test message.", b.testWebhook, fields{
+			logical.UpdateOperation: onPrimary("test", "Send a test message.", b.testWebhook, fields{
 				"message_id": textField("The webhook-id header of the message that was delivered."),
 			}),
 		},

@@ -1,0 +1,39 @@
+package backend
+
+import (
+	"context"
+	"net/http"
+	"testing"
+
+	"github.com/hashicorp/vault/sdk/helper/consts"
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+)
+
+func (r *rig) restartAsSecondary() {
+	r.stop()
+	r.system.ReplicationStateVal = consts.ReplicationPerformanceSecondary
+	r.start()
+}
+
+// receiveReplicated is a write of the primary's arriving. No value is a delete.
+func (r *rig) receiveReplicated(key, value string) {
+	r.put(key, value)
+	if value == "" {
+		r.check(r.store.Delete(context.Background(), key))
+	}
+	r.b.InvalidateKey(context.Background(), key)
+}
+
+// A test on a secondary is forwarded, since only the primary can end a stop.
+func TestASecondaryLeavesAWebhookTestToThePrimary(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.hookFault.Store(new(avinodetest.Respond(http.StatusGone, "")))
+		r.do(update, "webhooks/w/test", nil)
+		r.hookFault.Store(nil)
+		r.restartAsSecondary()
+		r.refused(500, update, "webhooks/w/test", nil, logical.ErrReadOnly.Error())
+	})
+}
