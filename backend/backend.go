@@ -133,13 +133,19 @@ func (b *backend) facts(name string) (reminder.Facts, bool) {
 	return reminder.Facts{}, false
 }
 
-// allConnections loads the ledgers first, which saves a read of storage for each
-// connection that has none. A ledger's error comes again with its connection.
+// allConnections loads the connections and their ledgers. The stored ledgers go
+// first, which saves a read of storage for each connection that has none. A
+// ledger's error comes again with its connection.
 func (b *backend) allConnections(ctx context.Context) ([]*connection.Connection, error) {
-	if !b.connections.Complete() {
-		_, _ = b.notifier.Ledgers.All(ctx)
+	_, _ = b.notifier.Ledgers.All(ctx)
+	conns, err := b.connections.All(ctx)
+	for _, c := range conns {
+		// Replication may have changed a ledger since its connection was loaded.
+		if ledgerErr := b.notifier.Ledgers.Open(ctx, c.Name); ledgerErr != nil {
+			err = ledgerErr
+		}
 	}
-	return b.connections.All(ctx)
+	return conns, err
 }
 
 // tick sends the reminders that are due, then has failed saves repeated. The
@@ -169,6 +175,8 @@ func (b *backend) invalidate(_ context.Context, key string) {
 	case connection.ConfigPrefix, connection.TokenPrefix:
 		b.notifier.Ledgers.Invalidate(name)
 		b.connections.Invalidate(name)
+	case notify.LedgerPrefix:
+		b.notifier.Ledgers.Invalidate(name)
 	case notify.WebhookPrefix:
 		b.notifier.Webhooks.Invalidate(name)
 	}

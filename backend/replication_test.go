@@ -37,3 +37,23 @@ func TestASecondaryLeavesAWebhookTestToThePrimary(t *testing.T) {
 		r.refused(500, update, "webhooks/w/test", nil, logical.ErrReadOnly.Error())
 	})
 }
+
+// A secondary stops counting a reminder as pending once the primary's ledger says it was delivered.
+func TestASecondaryFollowsThePrimarysLedger(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "1d"})
+		r.tick()
+		delivered := r.contents()["reminder/a"]
+		r.receiveReplicated("reminder/a", "")
+		r.restartAsSecondary()
+		r.has(r.read("webhooks/w"), data{"pending": 1})
+		r.receiveReplicated("reminder/a", delivered)
+		r.tick()
+		r.has(r.read("webhooks/w"), data{"pending": 0})
+		r.receiveReplicated("reminder/a", "")
+		r.has(r.read("webhooks/w"), data{"pending": 1})
+		r.receiveReplicated("reminder/a", `{"version":2}`)
+		r.contains(r.read("webhooks/w").warnings, "pending leaves out some connections", "format 2")
+	})
+}
