@@ -9,6 +9,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/vault/sdk/framework"
+	"github.com/hashicorp/vault/sdk/helper/consts"
 	"github.com/hashicorp/vault/sdk/logical"
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -148,15 +149,23 @@ func (b *backend) allConnections(ctx context.Context) ([]*connection.Connection,
 	return conns, err
 }
 
-// tick sends the reminders that are due, then has failed saves repeated. The
-// first one reads every connection; later ones work from memory.
+// tick sends the reminders that are due, and has failed saves repeated.
 func (b *backend) tick(ctx context.Context) {
-	defer b.connections.SaveSoon()
-	defer b.notifier.SaveSoon()
-	if !b.WriteSafeReplicationState() {
+	// A performance secondary has tokens of its own to save. A standby has nothing.
+	if b.System().ReplicationState().HasState(consts.ReplicationPerformanceStandby | consts.ReplicationDRSecondary) {
 		return
 	}
-	if _, err := b.notifier.Webhooks.All(ctx); err != nil && ctx.Err() == nil {
+	if b.WriteSafeReplicationState() {
+		b.remindAll(ctx)
+	}
+	b.notifier.SaveSoon()
+	b.connections.SaveSoon()
+}
+
+// remindAll reads every connection the first time, and then works from memory.
+func (b *backend) remindAll(ctx context.Context) {
+	_, err := b.notifier.Webhooks.All(ctx)
+	if err != nil && ctx.Err() == nil {
 		b.mount.Log(hclog.Error, "some webhooks get no reminders", "error", err)
 	}
 	conns, err := b.allConnections(ctx)

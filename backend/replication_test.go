@@ -3,7 +3,9 @@ package backend
 import (
 	"context"
 	"net/http"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/vault/sdk/helper/consts"
 	"github.com/hashicorp/vault/sdk/logical"
@@ -56,4 +58,49 @@ func TestASecondaryFollowsThePrimarysLedger(t *testing.T) {
 		r.receiveReplicated("reminder/a", `{"version":2}`)
 		r.contains(r.read("webhooks/w").warnings, "pending leaves out some connections", "format 2")
 	})
+}
+
+// A secondary drops its own token and history when the primary deletes the connection.
+func TestASecondaryDropsADeletedConnectionsToken(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		config := r.contents()["config/a"]
+		r.restartAsSecondary()
+		token := r.token("a")
+		r.sim.SetFault(avinodetest.Refuse())
+		r.write("check/a", nil)
+		r.sim.SetFault(nil)
+		r.tick()
+		r.receiveReplicated("config/a", "")
+		r.tick()
+		r.equal("the token is still stored", strings.Contains(r.contents()["token/a"], token), false)
+		r.receiveReplicated("config/a", strings.Replace(config, `"revision":"`, `"revision":"NEW`, 1))
+		r.equal("state of a new connection of that name", r.read("status/a").text("state"), "idle")
+	})
+}
+
+func TestASecondaryKeepsARefusalThroughARotationButNotForANewConnection(t *testing.T) {
+	for want, change := range map[string]func(*rig){
+		"failing": func(r *rig) { r.write("rotate/a", data{"client_secret": otherSecret}) },
+		"idle": func(r *rig) {
+			r.ok(logical.DeleteOperation, "config/a", nil)
+			r.configure("a", nil)
+		},
+	} {
+		run(t, func(r *rig) {
+			r.addSecret("post")
+			r.configure("a", nil)
+			r.sim.SetFault(avinodetest.Refuse())
+			r.write("check/a", nil)
+			r.sim.SetFault(nil)
+			ownToken := r.contents()["token/a"]
+			time.Sleep(time.Minute)
+			change(r)
+			r.restartAsSecondary()
+			r.put("token/a", ownToken)
+			status := r.read("status/a")
+			r.has(status, data{"state": want})
+			r.equal("has had a token", status.text("last_success") != "", want == "failing")
+		})
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
@@ -53,6 +54,7 @@ type Manager struct {
 	tokens     store.Table[storedToken]
 	caches     *tokencache.Group
 	saves      *mount.Worker
+	swept      atomic.Bool // no stored token can be of a connection that is gone
 	writeLocks store.Locks // held for a whole write, its token request included
 }
 

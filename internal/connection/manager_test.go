@@ -130,9 +130,14 @@ func TestDeleteWaitsForASaveUnderWay(t *testing.T) {
 
 func TestADeleteSaysWhatItLeft(t *testing.T) {
 	run(t, func(r *rig) {
+		r.flush(r.Context())
 		r.disk.Failing.Store(new(TokenPrefix))
 		warnings, err := r.Delete(r.Context(), "a")
 		r.equal("error, warnings and storage", fmt.Sprint(err, len(warnings), r.disk.Keys()), "<nil> 1 [token/a]")
+		r.flush(r.Context())
+		r.disk.Failing.Store(nil)
+		r.flush(r.Context())
+		r.equal("storage once it works again", r.disk.Keys(), "[]")
 	})
 }
 
@@ -221,5 +226,15 @@ func TestAnUntriedSecretEndsNoRejection(t *testing.T) {
 		_, _, _ = r.Check(r.Context(), "a", mounttest.Form())
 		r.set("client_secret="+nextSecret, "verify_connection=false")
 		r.equal("rejected since", r.Peek("a").Facts().RejectedSince.Equal(time.Now()), true)
+	})
+}
+
+func TestASweepSparesTheTokenOfAConnectionThatIsThere(t *testing.T) {
+	run(t, func(r *rig) {
+		r.equal("error", r.deleteTokenIfOrphaned(r.Context(), "a"), nil)
+		r.Invalidate("a")
+		r.flush(r.Context())
+		r.equal("storage", r.disk.Keys(), "[config/a token/a]")
+		r.equal("connections loaded for it", len(r.Loaded()), 0)
 	})
 }

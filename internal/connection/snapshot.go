@@ -34,11 +34,18 @@ func (t storedToken) forConfig(cfg *Config) storedToken {
 	if t.Revision == cfg.Revision || t.Revision == "" {
 		return t
 	}
+	// What came before the connection was made is about an earlier one of its name.
+	own := func(at time.Time) time.Time {
+		if at.Before(cfg.CreatedAt) {
+			return time.Time{}
+		}
+		return at
+	}
 	return storedToken{
 		Untried:       true,
-		LastSuccess:   t.LastSuccess,
-		RejectedSince: t.RejectedSince,
-		FailureSeen:   t.FailureSeen,
+		LastSuccess:   own(t.LastSuccess),
+		RejectedSince: own(t.RejectedSince),
+		FailureSeen:   own(t.FailureSeen),
 	}
 }
 

@@ -217,6 +217,7 @@ func (m *Manager) delete(ctx context.Context, name string) (warnings []string, _
 	tokenErr := m.tokens.Delete(ctx, name)
 	hookErr := m.hooks.Delete(ctx, name)
 	if err := errors.Join(tokenErr, hookErr); err != nil {
+		m.swept.Store(false)
 		return []string{"The connection is deleted, but: " + err.Error()}, nil
 	}
 	return nil, nil
