@@ -179,3 +179,26 @@ func TestAWaitStoredBesideATokenMovesToItsClient(t *testing.T) {
 		r.equal("requests", r.sim.Requests(), 0)
 	})
 }
+
+// A damaged token entry costs a token request, and does not make a busy connection unused.
+func TestADamagedTokenEntryStartsTheDaysOfDisuseAfresh(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", nil)
+		for range 50 {
+			time.Sleep(oneDay)
+			r.token("a")
+		}
+		r.stop()
+		r.put("token/a", `{"version":1,"da`)
+		r.start()
+		r.tick()
+		r.equal("received", types(r.received.take()), "")
+		r.has(r.read("status/a"), data{"last_success": ""})
+		r.write("config/a", data{"rotate_after": 0})
+		time.Sleep(45 * oneDay)
+		r.restart()
+		r.tick()
+		r.equal("received 45 days later", types(r.received.take()), "connection_unused")
+	})
+}

@@ -2,6 +2,7 @@ package connection
 
 import (
 	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -91,18 +92,16 @@ func health(s tokencache.State) string {
 // Facts are what the connection's reminders depend on.
 func (c *Connection) Facts() reminder.Facts {
 	known := c.cache.Snapshot()
-	facts := reminder.Facts{
+	return reminder.Facts{
 		Secret:        c.Config.Secret(),
 		Description:   c.Config.Description,
-		LastUsed:      known.LastSuccess,
+		LastUsed:      latest(c.Config.CreatedAt, known.LastSuccess, known.HistoryLostAt),
 		RejectedSince: known.RefusedSince,
 		Accepted:      known.Verdict == tokencache.Accepted,
 	}
-	if facts.LastUsed.Before(c.Config.CreatedAt) {
-		facts.LastUsed = c.Config.CreatedAt
-	}
-	return facts
 }
+
+func latest(times ...time.Time) time.Time { return slices.MaxFunc(times, time.Time.Compare) }
 
 // Warnings are the reminders that hold now, for a response.
 func (c *Connection) Warnings() (warnings []string) {

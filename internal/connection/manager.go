@@ -80,7 +80,7 @@ func (m *Manager) load(ctx context.Context, name string) (*Connection, error) {
 		return nil, err
 	}
 	cfg.SecretCreatedAt = cmp.Or(cfg.SecretCreatedAt, cfg.CreatedAt)
-	token, err := m.tokens.GetOrEmpty(ctx, name)
+	token, err := m.tokens.GetOr(ctx, name, storedToken{HistoryLostAt: m.mount.Now()})
 	if err != nil {
 		return nil, err
 	}

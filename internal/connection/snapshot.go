@@ -26,6 +26,7 @@ type storedToken struct {
 	LastSuccess   time.Time `json:"last_success,omitzero"`
 	RejectedSince time.Time `json:"rejected_since,omitzero"`
 	FailureSeen   time.Time `json:"failure_seen,omitzero"`
+	HistoryLostAt time.Time `json:"history_lost_at,omitzero"`
 }
 
 // forConfig leaves out what is not about cfg. The entry can be behind it after a
@@ -46,6 +47,7 @@ func (t storedToken) forConfig(cfg *Config) storedToken {
 		LastSuccess:   own(t.LastSuccess),
 		RejectedSince: own(t.RejectedSince),
 		FailureSeen:   own(t.FailureSeen),
+		HistoryLostAt: own(t.HistoryLostAt),
 	}
 }
 
@@ -69,9 +71,10 @@ func (t storedToken) snapshot() tokencache.Snapshot {
 			Asked:     duration(t.AskedTTL),
 			Reported:  t.Reported,
 		},
-		Standing:    tokencache.StoredStanding(t.Untried, t.RejectedSince),
-		LastSuccess: t.LastSuccess,
-		FailureSeen: t.FailureSeen,
+		Standing:      tokencache.StoredStanding(t.Untried, t.RejectedSince),
+		LastSuccess:   t.LastSuccess,
+		FailureSeen:   t.FailureSeen,
+		HistoryLostAt: t.HistoryLostAt,
 	}
 }
 
@@ -87,6 +90,7 @@ func (v *version) save(ctx context.Context, s tokencache.Snapshot) error {
 		LastSuccess:   s.LastSuccess.UTC(),
 		RejectedSince: s.RefusedSince.UTC(),
 		FailureSeen:   s.FailureSeen.UTC(),
+		HistoryLostAt: s.HistoryLostAt.UTC(),
 	})
 	if err != nil {
 		v.manager.mount.Log(hclog.Warn, "token kept in memory only, for now", "connection", v.Name, "error", err)

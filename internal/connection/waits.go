@@ -39,7 +39,7 @@ func (t waitTable) Load(ctx context.Context) ([]tokencache.Wait, error) {
 	}
 	var waits []tokencache.Wait
 	for _, name := range names {
-		stored, err := t.table.GetOrEmpty(ctx, name)
+		stored, err := t.table.GetOr(ctx, name, storedWait{})
 		if err != nil {
 			return nil, t.logged(err)
 		}

@@ -61,7 +61,7 @@ func (s *Ledgers) load(ctx context.Context, name string) (*ledger, error) {
 	if s.Complete() { // Then none is stored.
 		return l, nil
 	}
-	sent, err := s.table.GetOrEmpty(ctx, name)
+	sent, err := s.table.GetOr(ctx, name, nil)
 	maps.Copy(l.byAudience, sent)
 	return l, err
 }

@@ -148,7 +148,7 @@ func weekly(start, now time.Time) time.Time { return start.Add(now.Sub(start).Tr
 type Facts struct {
 	Secret
 	Description   string
-	LastUsed      time.Time // the last token issued, or else the connection's creation
+	LastUsed      time.Time // the last token issued, or else since when none has been
 	RejectedSince time.Time // zero unless Avinode has refused the credentials since
 	Accepted      bool      // the credentials in use have been seen to bring a token, and not refused since
 }

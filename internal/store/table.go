@@ -68,14 +68,14 @@ func decode[T any](value []byte, into *T) error {
 	return nil
 }
 
-// GetOrEmpty is Get for an entry that we can do without. One that is missing or
-// damaged is the zero T, and the next Put replaces it.
-func (t Table[T]) GetOrEmpty(ctx context.Context, name string) (T, error) {
+// GetOr is Get for an entry that we can do without. One that is missing is the
+// zero T, and one that is damaged is ifDamaged until the next Put replaces it.
+func (t Table[T]) GetOr(ctx context.Context, name string, ifDamaged T) (T, error) {
 	var empty T
 	data, err := t.Get(ctx, name, empty)
 	if errors.Is(err, errDamaged) {
 		t.Mount.Log(hclog.Warn, "a damaged entry is treated as empty", "key", t.Prefix+name)
-		return empty, nil
+		return ifDamaged, nil
 	}
 	return data, UnlessMissing(err)
 }

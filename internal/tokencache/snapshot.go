@@ -14,6 +14,9 @@ type Snapshot struct {
 	// FailureSeen is when a request last failed, or a reader was last told so, to
 	// within a minute. It is zero once a token has been issued.
 	FailureSeen time.Time
+	// HistoryLostAt is when the stored Snapshot was found damaged, if no token has
+	// been issued since. One may have been at any time before.
+	HistoryLostAt time.Time
 }
 
 // Restore returns a Cache that carries on from a stored Snapshot.
@@ -21,6 +24,9 @@ func (g *Group) Restore(settings Settings, s Snapshot) *Cache {
 	s.Token = s.Token.anchored(g.wall())
 	c := &Cache{group: g, saver: newSaver(), settings: settings, known: s}
 	c.ctx, c.cancel = context.WithCancel(g.ctx)
+	if !s.HistoryLostAt.IsZero() {
+		c.saver.noteChange() // The damaged one may still be there.
+	}
 	c.backoff.failure = s.earlierFailure()
 	if c.backoff.failure == nil || s.Verdict == Untried {
 		return c
