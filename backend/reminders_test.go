@@ -266,3 +266,51 @@ func TestSavesThatHangDelayNoReminder(t *testing.T) {
 		r.equal("received after 5 ticks", types(r.received.take()), "rotation_due_soon")
 	})
 }
+
+// When a retired secret comes back, whoever saw it rotated out hears again that it is about to expire.
+func TestARetiredSecretThatComesBackIsAnnouncedAgain(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "30d"})
+		r.addSecret("post")
+		time.Sleep(29 * oneDay)
+		r.tick()
+		r.equal("the last reminder", types(r.received.take()), "rotation_due_soon")
+		r.write("rotate/a", data{"client_secret": otherSecret, "secret_ttl": "90d"})
+		time.Sleep(time.Hour)
+		r.tick()
+		r.configure("a", data{"secret_ttl": "30d"}) // A reconciler, whose warnings nobody reads.
+		for range 22 {
+			time.Sleep(time.Hour)
+			r.tick()
+		}
+		r.equal("received before it expires", types(r.received.take()), "rotation_due_soon")
+	})
+}
+
+func TestAReminderThatHoldsAgainIsANewOne(t *testing.T) {
+	for _, awayAndBack := range [][2]data{
+		{{"secret_ttl": "300d"}, {"secret_ttl": "30d"}},
+		{{"rotate_after": "300d"}, {"rotate_after": "5d"}},
+	} {
+		run(t, func(r *rig) {
+			r.write("webhooks/w", data{"url": hookURL})
+			r.configure("a", data{"secret_ttl": "30d", "rotate_after": "5d"})
+			synctest.Wait()
+			first := r.received.take()[0]
+			r.write("config/a", data{"description": "desk"})
+			r.tick()
+			r.equal("received after another change", len(r.received.take()), 0)
+			r.hookFault.Store(new(avinodetest.Down()))
+			r.write("config/a", awayAndBack[0])
+			r.write("config/a", awayAndBack[1])
+			synctest.Wait()
+			r.hookFault.Store(nil)
+			r.restart()
+			r.tick()
+			again := r.received.take()
+			r.equal("received", types(again), "rotation_due_soon")
+			r.equal("a receiver would drop it as a repeat", again[0].ID == first.ID, false)
+		})
+	}
+}

@@ -49,7 +49,8 @@ type Config struct {
 	RemindBefore    Seconds      `json:"remind_before"`
 
 	SecretWrittenAt time.Time `json:"secret_written_at,omitzero"`
-	Retired         []retired `json:"retired,omitempty"` // the latest first
+	DatesVersion    int       `json:"dates_version,omitempty"` // see reminder.Secret
+	Retired         []retired `json:"retired,omitempty"`       // the latest first
 }
 
 // identity is all that a token can depend on.
@@ -115,6 +116,7 @@ func (c *Config) Secret() reminder.Secret {
 		ExpiresAt:    c.SecretExpiresAt,
 		RotateAfter:  duration(c.RotateAfter),
 		RemindBefore: duration(c.RemindBefore),
+		DatesVersion: c.DatesVersion,
 	}
 	if c.SecretTTL != 0 {
 		s.ExpiresAt = c.SecretCreatedAt.Add(duration(c.SecretTTL))

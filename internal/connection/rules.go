@@ -40,6 +40,9 @@ func applyForm(old *Config, f *input.Form, now time.Time) (*Config, error) {
 	if isNewSecret {
 		c.retire(old, now)
 	}
+	if !c.Secret().HasDeadlinesOf(old.Secret()) {
+		c.DatesVersion++
+	}
 	if c.destination != old.destination {
 		old.requireSecretsAgain(f)
 	}

@@ -47,7 +47,8 @@ type Reminder struct {
 	Expiry      time.Time // the secret's, if known; rotation stages only
 	Description string    // the connection's
 
-	ends string // for Working, the Key of the rejection
+	ends         string // for Working, the Key of the rejection
+	datesVersion int    // for a rotation stage, the Secret's
 }
 
 // Key is the same for as long as the reminder is, and differs from that of
@@ -56,7 +57,11 @@ func (r Reminder) Key() string {
 	if r.Stage == Working {
 		return string(Working) + "/" + r.ends
 	}
-	return fmt.Sprintf("%s/%d/%d", r.Stage, r.Deadline.Unix(), r.Since.Unix())
+	key := fmt.Sprintf("%s/%d/%d", r.Stage, r.Deadline.Unix(), r.Since.Unix())
+	if r.datesVersion == 0 {
+		return key
+	}
+	return fmt.Sprintf("%s/%d", key, r.datesVersion)
 }
 
 // Secret is a client secret's dates and its rotation policy.
@@ -65,6 +70,9 @@ type Secret struct {
 	ExpiresAt    time.Time     // zero if unknown
 	RotateAfter  time.Duration // zero for no age limit
 	RemindBefore time.Duration
+	// DatesVersion goes up when the deadline or the expiry moves. A reminder that
+	// held, stopped holding and holds again is thus a new one.
+	DatesVersion int
 }
 
 // RotateBy is the earlier of the age limit and the expiry, or zero if the
@@ -78,6 +86,11 @@ func (s Secret) RotateBy() time.Time {
 		return s.ExpiresAt
 	}
 	return ageLimit
+}
+
+// HasDeadlinesOf reports whether s is due, and expires, when other does.
+func (s Secret) HasDeadlinesOf(other Secret) bool {
+	return s.RotateBy().Equal(other.RotateBy()) && s.ExpiresAt.Equal(other.ExpiresAt)
 }
 
 // HasExpired is false for a secret whose expiry is unknown.
@@ -100,7 +113,7 @@ func (s Secret) State(now time.Time) string {
 
 // rotation has no Stage while nothing is due.
 func (s Secret) rotation(now time.Time) Reminder {
-	r := Reminder{Deadline: s.RotateBy(), Expiry: s.ExpiresAt}
+	r := Reminder{Deadline: s.RotateBy(), Expiry: s.ExpiresAt, datesVersion: s.DatesVersion}
 	switch {
 	case r.Deadline.IsZero():
 	case s.HasExpired(now):
