@@ -285,8 +285,11 @@ func TestAReadWrittenBackChangesOnlyWhatWasChanged(t *testing.T) {
 			r.equal("writes for no change", r.store.Writes.Load(), writes)
 			body["verify_connection"] = false
 			maps.Copy(body, tc.change)
-			r.write("config/a", body)
-			r.has(r.read("config/a"), tc.want)
+			for range 2 {
+				r.write("config/a", body)
+				r.has(r.read("config/a"), tc.want)
+				r.restart()
+			}
 		})
 	}
 	run(t, func(r *rig) {
@@ -345,5 +348,87 @@ func TestADeleteIsFinishedThoughItsCallerLeaves(t *testing.T) {
 		_, err := r.b.connections.Delete(ctx, "a")
 		r.check(err)
 		r.equal("stored", r.store.Keys(), []string{})
+	})
+}
+
+// A min_ttl that a writer gives outside a written-back read is kept, however it is spelt.
+func TestAMinTTLThatEqualsTheOldDefaultIsKept(t *testing.T) {
+	for _, minTTL := range []any{"5m", 300} {
+		run(t, func(r *rig) {
+			r.configure("a", nil)
+			r.write("config/a", data{"token_ttl": "10m", "min_ttl": minTTL})
+			r.equal(fmt.Sprint("min_ttl, given as ", minTTL), r.read("config/a").text("min_ttl"), 300)
+		})
+	}
+}
+
+// A read written back with a new secret gives the same dates if the write is sent twice.
+func TestAWriteBackSentTwiceKeepsTheNewSecretsDates(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"secret_ttl": "30d"})
+		r.addSecret("post")
+		time.Sleep(31 * oneDay)
+		body := r.read("config/a").data
+		body["client_secret"] = otherSecret
+		for range 2 {
+			r.write("config/a", body)
+			r.has(r.read("config/a"), data{"secret_created_at": "2000-02-01T00:00:00Z"})
+			r.has(r.read("status/a"), data{"rotation_state": "ok"})
+		}
+	})
+}
+
+func TestOnlyAWholeReadIsAnEcho(t *testing.T) {
+	for _, lacking := range [][]string{{"client_id"}, {"lease"}, {"rotate_by", "secret_ttl"}, {"rotate_by", "secret_expires_at"}} {
+		run(t, func(r *rig) {
+			r.configure("a", nil)
+			body := r.read("config/a").data
+			body["token_ttl"] = "10m"
+			for _, field := range lacking {
+				delete(body, field)
+			}
+			r.write("config/a", body)
+			r.has(r.read("config/a"), data{"min_ttl": 300})
+		})
+	}
+}
+
+func TestAnEchoThatDoesNotStayIsNamed(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		body := r.read("config/a").data
+		body["token_ttl"] = "10m"
+		delete(body, "secret_ttl")
+		r.contains(r.write("config/a", body).warnings, `The connection has min_ttl="100". To set`)
+	})
+}
+
+func TestAReadFromBeforeARotationPutsNoOldDatesOnTheNewSecret(t *testing.T) {
+	for _, expiry := range []data{{"secret_ttl": "30d"}, {"secret_expires_at": "2000-01-31"}, nil} {
+		run(t, func(r *rig) {
+			r.configure("a", expiry)
+			r.addSecret("post")
+			stale := r.read("config/a").data
+			time.Sleep(oneDay)
+			dates := r.write("rotate/a", data{"client_secret": otherSecret, "secret_ttl": "60d"}).data
+			stale["description"] = "desk"
+			stale["min_ttl"] = ""
+			r.write("config/a", stale)
+			r.has(r.read("config/a"), dates)
+			r.has(r.read("config/a"), data{"description": "desk"})
+		})
+	}
+}
+
+func TestAWriteBackCanChangeOrResetWhatWasPinned(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"min_ttl": "5m", "secret_ttl": "30d"})
+		r.addSecret("post")
+		r.write("rotate/a", data{"client_secret": otherSecret, "secret_ttl": "60d"})
+		body := r.read("config/a").data
+		body["token_ttl"] = "1h"
+		body["secret_ttl"] = "90d"
+		r.write("config/a", body)
+		r.has(r.read("config/a"), data{"min_ttl": 300, "secret_ttl": 90 * daySeconds})
 	})
 }

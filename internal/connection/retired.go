@@ -19,6 +19,7 @@ type retired struct {
 	Hash      []byte    `json:"hash"` // HMAC-SHA256, keyed with Salt
 	CreatedAt time.Time `json:"created_at"`
 	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	TTL       Seconds   `json:"ttl,omitempty"` // if the expiry was given as secret_ttl
 	RetiredAt time.Time `json:"retired_at"`
 }
 
@@ -56,6 +57,7 @@ func (c *Config) retire(old *Config, now time.Time) {
 		Hash:      saltedHash(salt, old.ClientSecret),
 		CreatedAt: old.SecretCreatedAt,
 		ExpiresAt: old.Secret().ExpiresAt,
+		TTL:       old.SecretTTL,
 		RetiredAt: now,
 	}}
 	for _, r := range old.Retired {

@@ -23,7 +23,6 @@ func applyForm(old *Config, f *input.Form, now time.Time) (*Config, error) {
 	c.CreatedAt = now
 	if old != nil {
 		c = *old
-		c.dropEchoes(f)
 	}
 	input.Set(f, "description", &c.Description, "", input.Text(maxDescription))
 	c.setCredentials(f)

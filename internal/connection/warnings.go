@@ -14,9 +14,10 @@ import (
 
 // inputWarnings are about what the writer of f may not have meant. old is nil
 // for a new connection.
-func (v *version) inputWarnings(old *Config, f *input.Form) []string {
+func (v *version) inputWarnings(old *Config, f *input.Form, echoes []string) []string {
 	warnings := []string{
-		v.noExpiryWarning(old, f),
+		echoWarning(v.Config, f, echoes),
+		v.noExpiryWarning(old, f.Without(echoes...)),
 		retiredSecretWarning(old, v.Config),
 		clearedAPITokenWarning(old, v.Config),
 		rotateByWarning(old, f),

@@ -62,12 +62,13 @@ func (m *Manager) write(
 		if err := check(old.config()); err != nil {
 			return err
 		}
-		c, err := m.apply(ctx, name, old, f)
+		back := old.config().findEchoes(f)
+		c, err := m.apply(ctx, name, old, f, back)
 		if err != nil {
 			return err
 		}
 		cfg = c.Config
-		warnings = append(c.Warnings(), c.inputWarnings(old.config(), f)...)
+		warnings = append(c.Warnings(), c.inputWarnings(old.config(), f, back.Echoes)...)
 		return nil
 	})
 	return cfg, warnings, err
@@ -82,14 +83,19 @@ func (c *Connection) config() *Config {
 }
 
 // apply returns the connection that f makes of old, which can be nil.
-func (m *Manager) apply(ctx context.Context, name string, old *Connection, f *input.Form) (*Connection, error) {
+func (m *Manager) apply(
+	ctx context.Context, name string, old *Connection, f *input.Form, back writeBack,
+) (*Connection, error) {
 	verify := input.Get(f, "verify_connection", true, input.Bool)
-	cfg, err := applyForm(old.config(), f, m.mount.Now())
+	cfg, err := applyForm(old.config(), f.Without(back.Echoes...), m.mount.Now())
 	if err != nil {
 		return nil, err
 	}
 	if reflect.DeepEqual(cfg, old.config()) {
 		return old, nil
+	}
+	if len(back.Echoes) > 0 {
+		cfg.LastWriteBack = back
 	}
 	c, err := m.change(ctx, name, old, cfg, verify)
 	if err != nil {

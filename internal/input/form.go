@@ -1,6 +1,9 @@
 package input
 
-import "fmt"
+import (
+	"fmt"
+	"maps"
+)
 
 // Refusal is an error that the caller's own input caused.
 type Refusal string
@@ -17,6 +20,15 @@ type Form struct {
 func (f *Form) Has(field string) bool {
 	_, ok := f.Values[field]
 	return ok
+}
+
+// Without returns a copy of f that lacks the given fields.
+func (f *Form) Without(fields ...string) *Form {
+	values := maps.Clone(f.Values)
+	for _, field := range fields {
+		delete(values, field)
+	}
+	return &Form{Values: values, Err: f.Err}
 }
 
 // Refuse sets Err, unless it is set.
