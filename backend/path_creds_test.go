@@ -195,3 +195,47 @@ func TestAFloodOfLeasesGetsShortOnes(t *testing.T) {
 		r.equal("lease on the next token", r.write("refresh/a", nil).lease.TTL, 1650*time.Second)
 	})
 }
+
+func TestNoReadFailsWhenAServerHandsOneTokenOutUntilItExpires(t *testing.T) {
+	for _, latency := range []time.Duration{0, 130 * time.Millisecond, 900 * time.Millisecond, 1700 * time.Millisecond} {
+		for _, saving := range []time.Duration{0, 400 * time.Millisecond} {
+			run(t, func(r *rig) {
+				r.sim.ReuseTokens(true)
+				r.sim.SetLatency(latency)
+				r.store.Slow(tokenPrefix, saving)
+				r.configure("a", data{"token_ttl": "1m"})
+				const lives = 10
+				for end := time.Now().Add(lives * time.Minute); time.Now().Before(end); time.Sleep(370 * time.Millisecond) {
+					r.equal("live", r.sim.Live(r.token("a")), true)
+				}
+				time.Sleep(time.Minute)
+				r.has(r.read("status/a"), data{"last_error": "", "token_requests": r.sim.Requests()})
+				r.equal("logged a failure", strings.Contains(fmt.Sprint(r.log.take()), "token request failed"), false)
+				if n := r.sim.Requests(); n > 8*lives {
+					r.Errorf("%d requests in %d lives", n, lives)
+				}
+			})
+		}
+	}
+}
+
+func TestAWriteWaitsOutASpentTokenUnlessItsCallerLeaves(t *testing.T) {
+	run(t, func(r *rig) {
+		r.sim.ReuseTokens(true)
+		r.configure("a", data{"token_ttl": "1m"})
+		time.Sleep(58500 * time.Millisecond)
+		r.equal("status", r.doWithin(time.Second, update, "config/b", connectionData(nil)).status, 502)
+		r.configure("b", nil)
+		r.has(r.read("creds/b"), data{"expires_in": 1800})
+	})
+}
+
+func TestTokensThatAlwaysArriveSpentAreAFailureWithARemedy(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"verify_connection": false})
+		r.sim.SetLifetime(time.Second)
+		r.refused(502, logical.ReadOperation, "creds/a", nil, "had run out when it arrived", "raise token_ttl, or send Avinode's support")
+		r.equal("requests", r.sim.Requests(), 2)
+		r.contains(r.read("status/a").text("last_error"), "HTTP status: 200", "expires_in is 1,", "withheld")
+	})
+}

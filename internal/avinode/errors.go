@@ -112,6 +112,9 @@ type Error struct {
 	Detail     string        // what went wrong, where Kind and Status do not say
 	RetryAfter time.Duration // zero unless the answer asked for a wait
 	ServerTime time.Time     // the Date header, or zero
+	// SpentFor is set if a token came with no life left. A server that hands one
+	// token out until it expires has the next after this long.
+	SpentFor time.Duration
 }
 
 // Error gives the cause. It leaves out Response, the server's free text.
@@ -129,6 +132,9 @@ func (e *Error) Error() string {
 
 // Remedy says what to do about it.
 func (e *Error) Remedy() string {
+	if e.SpentFor > 0 {
+		return "try again; if it lasts, raise token_ttl, or send Avinode's support last_error from the status"
+	}
 	if e.Kind == NetworkFailure && e.Connected {
 		return "it could be reached, so try later; if it lasts, check any firewall or proxy on the way"
 	}
@@ -143,6 +149,9 @@ func (e *Error) Report() string {
 	} else {
 		parts = append(parts, fmt.Sprint("HTTP status: ", e.Status))
 		parts = append(parts, "codes: "+strings.Join(e.Codes, ", "))
+		if e.Detail != "" {
+			parts = append(parts, "detail: "+e.Detail)
+		}
 		parts = append(parts, "response: "+e.Response)
 	}
 	parts = append(parts, "request: "+e.Request)
@@ -167,6 +176,13 @@ func (x *exchange) fail(kind Kind, detail string) *Error {
 		RetryAfter: transport.RetryAfter(x.status, x.reply, time.Now(), x.maxWait),
 		ServerTime: x.serverTime(),
 	}
+}
+
+func (x *exchange) spent(lifetime time.Duration) *Error {
+	detail := fmt.Sprintf("expires_in is %.0f, so the token had run out when it arrived", lifetime.Seconds())
+	e := x.fail(BadResponse, detail)
+	e.SpentFor = lifetime + time.Second // expires_in is rounded down.
+	return e
 }
 
 func (x *exchange) safeCodes() []string {

@@ -77,7 +77,10 @@ func (c *Client) grant(x *exchange, asked time.Duration) (Grant, *Error) {
 	}
 	lifetime, ok := a.lifetime(asked)
 	if !ok {
-		return Grant{}, x.fail(BadResponse, "expires_in is not a positive number of seconds")
+		return Grant{}, x.fail(BadResponse, "expires_in is not a number of seconds")
+	}
+	if lifetime == 0 || lifetime-time.Since(x.sentAt) < c.MinLife {
+		return Grant{}, x.spent(lifetime)
 	}
 	return Grant{AccessToken: a.AccessToken, Lifetime: lifetime, ServerTime: x.serverTime()}, nil
 }
@@ -111,7 +114,7 @@ func (a *answer) lifetime(asked time.Duration) (time.Duration, bool) {
 		return asked, true
 	}
 	seconds, err := strconv.ParseFloat(text, 64)
-	if err != nil || math.IsInf(seconds, 0) || math.IsNaN(seconds) || seconds < 1 {
+	if err != nil || math.IsInf(seconds, 0) || math.IsNaN(seconds) || seconds < 0 {
 		return 0, false
 	}
 	seconds = min(seconds, MaxLifetime.Seconds())

@@ -42,6 +42,8 @@ type Simulator struct {
 	latency     time.Duration
 	lifetime    time.Duration
 	skew        time.Duration
+	reuse       bool
+	lastToken   string
 	brokenTLS   bool
 	requests    int
 	inFlight    map[string]int // by secret
@@ -136,6 +138,10 @@ func (s *Simulator) SetLatency(d time.Duration) { s.set(func() { s.latency = d }
 
 // SetLifetime grants d whatever was asked for. Zero grants what was asked.
 func (s *Simulator) SetLifetime(d time.Duration) { s.set(func() { s.lifetime = d }) }
+
+// ReuseTokens sets whether a client is given its last token again, with what is
+// left of its life, until that has expired. Some OAuth servers do so.
+func (s *Simulator) ReuseTokens(reuse bool) { s.set(func() { s.reuse = reuse }) }
 
 // SetSkew puts the simulator's clock ahead by d.
 func (s *Simulator) SetSkew(d time.Duration) { s.set(func() { s.skew = d }) }

@@ -2,6 +2,7 @@ package avinodetest
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/base64"
 	"io"
 	"mime"
@@ -72,14 +73,19 @@ func (s *Simulator) issue(w http.ResponseWriter, r *http.Request, body string) {
 			Description: "Grant not allowed",
 		})
 	default:
-		if s.lifetime != 0 {
-			lifetime = s.lifetime
-		}
-		token := newToken()
-		s.tokens[token] = issued{client: client, expiry: time.Now().Add(lifetime)}
-		grant := tokenResponse{AccessToken: token, ExpiresIn: int(lifetime.Seconds()), TokenType: "Bearer"}
-		writeJSON(w, http.StatusOK, grant)
+		writeJSON(w, http.StatusOK, s.grant(client, lifetime))
 	}
+}
+
+func (s *Simulator) grant(client Client, asked time.Duration) tokenResponse {
+	last := s.tokens[s.lastToken]
+	if left := time.Until(last.expiry); s.reuse && last.client == client && left > 0 {
+		return tokenResponse{AccessToken: s.lastToken, ExpiresIn: int(left.Seconds()), TokenType: "Bearer"}
+	}
+	lifetime := cmp.Or(s.lifetime, asked)
+	s.lastToken = newToken()
+	s.tokens[s.lastToken] = issued{client: client, expiry: time.Now().Add(lifetime)}
+	return tokenResponse{AccessToken: s.lastToken, ExpiresIn: int(lifetime.Seconds()), TokenType: "Bearer"}
 }
 
 func parseRequest(r *http.Request, body string) (form url.Values, lifetime time.Duration, flaw string) {

@@ -45,6 +45,12 @@ type stats struct {
 
 func newStats() *stats { return &stats{requests: map[string]int64{OutcomeOK: 0}} }
 
+func (s *stats) countRequest(outcome string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.requests[outcome]++
+}
+
 func (m *Manager) newVersion(name string, cfg *Config, s *stats) version {
 	caCert := unique.Make(cfg.CACert)
 	cfg.CACert = caCert.Value()

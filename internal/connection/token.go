@@ -19,9 +19,9 @@ func (v *version) cacheSettings() tokencache.Settings {
 		MinTTL:      duration(cfg.EffectiveMinTTL()),
 		Client:      tokencache.Client{Server: cfg.URL(), ID: cfg.ClientID},
 		Credentials: sha256.Sum256(fmt.Append(nil, cfg.inUse().Credentials)),
-		Fetch:       v.fetcher(""),
+		Fetch:       v.fetch,
 		Save:        v.save,
-		Done:        v.recordRequest,
+		Done:        v.report,
 	}
 }
 
@@ -34,28 +34,40 @@ func (v *version) client(previousSecret string) *avinode.Client {
 		Product:        v.manager.product,
 		Transport:      v.manager.mount.Transport(cfg.CACert),
 		MaxWait:        tokencache.MaxWait,
+		MinLife:        tokencache.MinLife,
 		PreviousSecret: previousSecret,
 	}
 }
 
-// fetcher makes token requests, and measures them.
-func (v *version) fetcher(previousSecret string) tokencache.FetchFunc {
-	return func(ctx context.Context, ttl time.Duration) (string, time.Duration, *tokencache.Failure) {
-		start := time.Now()
-		grant, err := v.client(previousSecret).Token(ctx, ttl)
-		serverTime := grant.ServerTime
-		var failure *tokencache.Failure
-		if err != nil {
-			serverTime = err.ServerTime
-			failure = classify(err)
-		}
-		v.noteSkew(serverTime)
-		if !errors.Is(ctx.Err(), context.Canceled) {
-			v.manager.hooks.Measure(outcome(failure), time.Since(start))
-		}
-		return grant.AccessToken, grant.Lifetime, failure
+// fetch makes a token request with the credentials in use, and counts it.
+func (v *version) fetch(ctx context.Context, ttl time.Duration) (string, time.Duration, *tokencache.Failure) {
+	token, lifetime, failure := v.request(ctx, ttl, "")
+	if !wasAbandoned(ctx) {
+		v.stats.countRequest(outcome(failure))
 	}
+	return token, lifetime, failure
 }
+
+// request makes a token request, and measures it.
+func (v *version) request(
+	ctx context.Context, ttl time.Duration, previousSecret string,
+) (string, time.Duration, *tokencache.Failure) {
+	start := time.Now()
+	grant, err := v.client(previousSecret).Token(ctx, ttl)
+	serverTime := grant.ServerTime
+	var failure *tokencache.Failure
+	if err != nil {
+		serverTime = err.ServerTime
+		failure = classify(err)
+	}
+	v.noteSkew(serverTime)
+	if !wasAbandoned(ctx) {
+		v.manager.hooks.Measure(outcome(failure), time.Since(start))
+	}
+	return grant.AccessToken, grant.Lifetime, failure
+}
+
+func wasAbandoned(ctx context.Context) bool { return errors.Is(ctx.Err(), context.Canceled) }
 
 // noteSkew compares our clock with an answer's Date header, which is zero if it had none.
 func (v *version) noteSkew(serverTime time.Time) {
@@ -68,7 +80,7 @@ func (v *version) noteSkew(serverTime time.Time) {
 }
 
 func classify(err *avinode.Error) *tokencache.Failure {
-	failure := &tokencache.Failure{RetryAfter: err.RetryAfter, Err: err}
+	failure := &tokencache.Failure{RetryAfter: err.RetryAfter, SpentFor: err.SpentFor, Err: err}
 	switch {
 	case err.Kind == avinode.RateLimited:
 		failure.Class = tokencache.RateLimited
@@ -80,11 +92,8 @@ func classify(err *avinode.Error) *tokencache.Failure {
 	return failure
 }
 
-// recordRequest counts and reports the outcome of a token request.
-func (v *version) recordRequest(token tokencache.Token, failure *tokencache.Failure) {
-	v.stats.mu.Lock()
-	v.stats.requests[outcome(failure)]++
-	v.stats.mu.Unlock()
+// report tells how an attempt to get a token ended.
+func (v *version) report(token tokencache.Token, failure *tokencache.Failure) {
 	if failure == nil {
 		v.manager.hooks.Report(TokenIssued, v.Name, "token issued",
 			"token_id", token.ID(), "expires_at", mount.Timestamp(token.ExpiresAt))

@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"reflect"
+	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
@@ -128,7 +129,8 @@ func (m *Manager) change(
 	if err != nil {
 		return nil, err
 	}
-	c.recordRequest(token, nil)
+	c.stats.countRequest(OutcomeOK)
+	c.report(token, nil)
 	return c, nil
 }
 
@@ -139,11 +141,15 @@ func (c *Connection) sharesTokenWith(cfg *Config) bool {
 
 // verify gets a token with credentials that are to replace old's, and stores nothing.
 func (v *version) verify(ctx context.Context, old *Config) (tokencache.Token, error) {
-	settings := v.cacheSettings()
 	// A server that has seen the old secret could echo it. A new one has not, and
 	// could find it by watching which of its guesses are withheld.
+	previousSecret := ""
 	if old != nil && old.destination == v.Config.destination {
-		settings.Fetch = v.fetcher(old.ClientSecret)
+		previousSecret = old.ClientSecret
+	}
+	settings := v.cacheSettings()
+	settings.Fetch = func(ctx context.Context, ttl time.Duration) (string, time.Duration, *tokencache.Failure) {
+		return v.request(ctx, ttl, previousSecret)
 	}
 	token, failure := v.manager.caches.Try(ctx, settings)
 	if failure != nil {

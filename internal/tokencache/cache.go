@@ -99,6 +99,9 @@ func (c *Cache) grantsFallShortOf(need time.Duration) bool {
 // awaitToken waits for a new token, and then hands out whichever meets need.
 func (c *Cache) awaitToken(ctx context.Context, need time.Duration) (Result, error) {
 	waited, err := c.replace(ctx)
+	if err == nil && !c.hasLiveToken() { // It ran out while it was being saved.
+		_, err = c.replace(ctx)
+	}
 	if errors.Is(err, ErrClosed) {
 		return Result{}, err
 	}

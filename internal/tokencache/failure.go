@@ -25,7 +25,10 @@ type Failure struct {
 	// RetryAfter is the wait that the server asked for. In a Failure that a
 	// Cache returns, it is the time left until the next try.
 	RetryAfter time.Duration
-	Err        error
+	// SpentFor is set if the server handed out a token that had all but expired,
+	// and is how long until it has.
+	SpentFor time.Duration
+	Err      error
 }
 
 func (f *Failure) Error() string { return f.Err.Error() }

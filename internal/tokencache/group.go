@@ -34,15 +34,29 @@ func NewGroup(ctx context.Context, now func() time.Time, store WaitStore) *Group
 	}
 }
 
-// Try makes one token request with credentials that no Cache has yet. It stores
+// Try gets a token with credentials that no Cache has yet. It stores
 // nothing but a wait.
 func (g *Group) Try(ctx context.Context, s Settings) (Token, *Failure) {
 	defer g.Waits.Flush()
 	return g.fetch(ctx, s, true)
 }
 
-// fetch sends a request, unless the client must wait.
+// fetch gets a token. Some servers hand one out again and again until it expires,
+// so if it is given a spent one it waits that out, and asks once more.
 func (g *Group) fetch(ctx context.Context, s Settings, untried bool) (Token, *Failure) {
+	token, failure := g.sendUnlessWaiting(ctx, s, untried)
+	if failure == nil || failure.SpentFor == 0 {
+		return token, failure
+	}
+	select {
+	case <-time.After(min(failure.SpentFor, MinLife+time.Second)):
+		return g.sendUnlessWaiting(ctx, s, untried)
+	case <-ctx.Done():
+		return Token{}, failure
+	}
+}
+
+func (g *Group) sendUnlessWaiting(ctx context.Context, s Settings, untried bool) (Token, *Failure) {
 	if wait := g.Waits.admit(s.Client, s.Credentials, untried); wait > 0 {
 		return Token{}, stillLimited(wait)
 	}
