@@ -94,11 +94,8 @@ func (m *Manager) load(ctx context.Context, name string) (*Connection, error) {
 // use calls f with the named connection, and again with its next version if a
 // write replaced it meanwhile.
 func (m *Manager) use(ctx context.Context, name string, f func(*Connection) error) error {
-	for {
-		c, err := m.Get(ctx, name)
-		if err != nil {
-			return err
-		}
+	c, err := m.Get(ctx, name)
+	for err == nil {
 		err = f(c)
 		wasReplaced := errors.Is(err, tokencache.ErrClosed) && m.mount.Ctx.Err() == nil
 		if !wasReplaced {
@@ -107,12 +104,9 @@ func (m *Manager) use(ctx context.Context, name string, f func(*Connection) erro
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		// Whoever closed the cache holds the lock until the next one is in place.
-		err = m.With(ctx, name, func() error { return nil })
-		if err != nil {
-			return err
-		}
+		c, err = m.Successor(ctx, name, c)
 	}
+	return err
 }
 
 // Close abandons the requests in flight, and waits for the saves under way.

@@ -13,18 +13,28 @@ type Locks struct {
 
 // With calls f with name locked, unless ctx ends while it waits.
 func (l *Locks) With(ctx context.Context, name string, f func() error) error {
-	mine := make(chan struct{})
 	for {
-		theirs, busy := l.held.LoadOrStore(name, mine)
-		if !busy {
-			defer close(mine)
-			defer l.held.Delete(name)
-			return f()
+		ran, err := l.runOrWait(ctx, name, f)
+		if ran || err != nil {
+			return err
 		}
-		select {
-		case <-theirs.(chan struct{}):
-		case <-ctx.Done():
-			return fmt.Errorf("gave up waiting for another request on %q: %w; try again", name, ctx.Err())
-		}
+	}
+}
+
+// runOrWait calls f with name locked if it is free, and otherwise waits for its
+// holder to finish.
+func (l *Locks) runOrWait(ctx context.Context, name string, f func() error) (ran bool, _ error) {
+	mine := make(chan struct{})
+	theirs, busy := l.held.LoadOrStore(name, mine)
+	if !busy {
+		defer close(mine)
+		defer l.held.Delete(name)
+		return true, f()
+	}
+	select {
+	case <-theirs.(chan struct{}):
+		return false, nil
+	case <-ctx.Done():
+		return false, fmt.Errorf("gave up waiting for another request on %q: %w; try again", name, ctx.Err())
 	}
 }

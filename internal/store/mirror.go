@@ -50,15 +50,29 @@ func (m *Mirror[T]) Peek(name string) *T {
 
 // Get returns an item, or ErrMissing.
 func (m *Mirror[T]) Get(ctx context.Context, name string) (*T, error) {
-	item := m.Peek(name)
-	if item != nil {
-		return item, nil
+	return m.Successor(ctx, name, nil)
+}
+
+// Successor is Get for a caller that has found old stopped. Whoever stopped it
+// holds the lock until the next is in place. The caller takes that one at once,
+// and does not queue behind further writers.
+func (m *Mirror[T]) Successor(ctx context.Context, name string, old *T) (*T, error) {
+	for {
+		item := m.Peek(name)
+		if item != nil && item != old {
+			return item, nil
+		}
+		ran, err := m.runOrWait(ctx, name, func() (err error) {
+			item, err = m.Load(ctx, name)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+		if ran {
+			return item, nil
+		}
 	}
-	err := m.With(ctx, name, func() (err error) {
-		item, err = m.Load(ctx, name)
-		return err
-	})
-	return item, err
 }
 
 // Load is Get for the holder of name's lock.

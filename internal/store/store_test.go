@@ -99,3 +99,27 @@ func TestALockHoldsUpOnlyItsOwnNameAndNoLongerThanAsked(t *testing.T) {
 		}
 	})
 }
+
+func TestAReaderWaitsForOneWriterAndNotForThoseBehindIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, _, _ := counting()
+		var wg sync.WaitGroup
+		defer wg.Wait()
+		for range 50 {
+			wg.Go(func() {
+				_ = m.With(t.Context(), "a", func() error {
+					time.Sleep(time.Second)
+					m.Set("a", new(string))
+					return nil
+				})
+			})
+		}
+		synctest.Wait()
+		began := time.Now()
+		first, _ := m.Get(t.Context(), "a")
+		second, _ := m.Successor(t.Context(), "a", first)
+		if took := time.Since(began); took != 2*time.Second || first == second {
+			t.Errorf("two versions took %s", took)
+		}
+	})
+}
