@@ -64,7 +64,7 @@ type Client struct {
 	Product   string // our name and version
 	Transport http.RoundTripper
 	MaxWait   time.Duration // the longest RetryAfter to believe
-	MinLife   time.Duration // the least life that makes a token worth having
+	MinLife   time.Duration // a token must arrive with more life than this
 	// PreviousSecret is never sent. It is kept out of results like the other
 	// secrets, since the server has seen it.
 	PreviousSecret string

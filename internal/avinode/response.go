@@ -79,7 +79,7 @@ func (c *Client) grant(x *exchange, asked time.Duration) (Grant, *Error) {
 	if !ok {
 		return Grant{}, x.fail(BadResponse, "expires_in is not a number of seconds")
 	}
-	if lifetime == 0 || lifetime-time.Since(x.sentAt) < c.MinLife {
+	if lifetime-time.Since(x.sentAt) <= c.MinLife {
 		return Grant{}, x.spent(lifetime)
 	}
 	return Grant{AccessToken: a.AccessToken, Lifetime: lifetime, ServerTime: x.serverTime()}, nil

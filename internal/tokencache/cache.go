@@ -71,18 +71,27 @@ func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) 
 	defer c.noteReader()
 	need := max(atLeast, MinLife)
 	left := c.left()
-	switch {
-	case left >= max(need, c.margin()) && !c.reportIsDue():
+	if left >= max(need, c.margin()) && !c.reportIsDue() {
 		return c.handOut(left, need, true), nil
-	case left >= need:
-		// Stop waiting while the old token is still good enough.
-		spare := left - need - 100*time.Millisecond
-		ctx, cancel := context.WithTimeout(ctx, min(patience-c.flight.age(), spare))
-		defer cancel()
-		return c.awaitToken(ctx, need)
-	case c.grantsFallShortOf(need):
+	}
+	if left >= need {
+		result, err := c.awaitTokenBriefly(ctx, need)
+		if err == nil || errors.Is(err, ErrClosed) {
+			return result, err
+		}
+		// What arrived has less life than the token that it replaced.
+	}
+	if c.grantsFallShortOf(need) {
 		return Result{}, &Failure{Err: ErrShortGrant}
 	}
+	return c.awaitToken(ctx, need)
+}
+
+// awaitTokenBriefly stops waiting while the old token still meets need.
+func (c *Cache) awaitTokenBriefly(ctx context.Context, need time.Duration) (Result, error) {
+	spare := c.left() - need - 100*time.Millisecond
+	ctx, cancel := context.WithTimeout(ctx, min(patience-c.flight.age(), spare))
+	defer cancel()
 	return c.awaitToken(ctx, need)
 }
 
