@@ -239,3 +239,13 @@ func TestTokensThatAlwaysArriveSpentAreAFailureWithARemedy(t *testing.T) {
 		r.contains(r.read("status/a").text("last_error"), "HTTP status: 200", "expires_in is 1,", "withheld")
 	})
 }
+
+func TestAReadThatAWriteHoldsUpEndsInTimeWithA502(t *testing.T) {
+	run(t, func(r *rig) {
+		r.store.Slow(configPrefix, time.Minute)
+		defer start(func() { r.configure("a", nil) })()
+		began := time.Now()
+		r.refused(502, logical.ReadOperation, "creds/a", nil, "was being written", "try again")
+		r.equal("time taken", time.Since(began), 14*time.Second)
+	})
+}

@@ -2,6 +2,7 @@ package connection
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -11,6 +12,8 @@ import (
 
 // readTimeout leaves Vault a second of the 15 that a cold read may take.
 const readTimeout = 14 * time.Second
+
+var errBusy = errors.New("no token came in time, as the connection was being written or loaded; try again")
 
 // Grant is a token as handed to one reader.
 type Grant struct {
@@ -70,6 +73,9 @@ func (m *Manager) serve(
 		}
 		return nil
 	})
+	if errors.Is(err, context.DeadlineExceeded) {
+		return Grant{}, &tokencache.Failure{Err: errBusy}
+	}
 	return g, err
 }
 
