@@ -87,8 +87,8 @@ func (b *backend) tokenResponse(g connection.Grant) *logical.Response {
 		"access_token": g.Value,
 		"token_type":   "Bearer",
 		"expires_in":   int64(g.Left / time.Second),
-		"expires_at":   timestamp(g.ExpiresAt),
-		"token_id":     g.ID(),
+		"expires_at":   g.Expiry,
+		"token_id":     g.TokenID,
 		"base_url":     g.Config.URL(),
 	}
 	if g.Config.APIToken != "" {

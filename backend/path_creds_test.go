@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/hashicorp/vault/sdk/logical"
@@ -247,5 +248,32 @@ func TestAReadThatAWriteHoldsUpEndsInTimeWithA502(t *testing.T) {
 		began := time.Now()
 		r.refused(502, logical.ReadOperation, "creds/a", nil, "was being written", "try again")
 		r.equal("time taken", time.Since(began), 14*time.Second)
+	})
+}
+
+func TestWhatIsMadeOnceFollowsTheTokenTheReminderAndTheMount(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"secret_ttl": "1h"})
+		first := r.read("creds/a")
+		r.contains(first.warnings, "rotate the client secret by")
+		r.equal("the ID after a new token", r.write("refresh/a", nil).text("token_id") == first.text("token_id"), false)
+		r.sim.SetFault(avinodetest.Respond(200, `{"access_token":"same","expires_in":600}`))
+		for _, expiry := range []string{"2000-01-01T01:10:00Z", "2000-01-01T02:10:00Z"} {
+			time.Sleep(time.Hour)
+			got := r.read("creds/a")
+			r.has(got, data{"expires_at": expiry})
+			r.contains(got.warnings, "expired on")
+		}
+		r.b.mount.SetPath("moved/")
+		r.contains(r.b.connections.Peek("a").Warnings()[0], "moved/rotate/a")
+	})
+}
+
+func TestAReminderThatIsDueCostsAReadNoText(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"secret_ttl": "5d"})
+		synctest.Wait()
+		conn := r.b.connections.Peek("a")
+		r.equal("the same text", &conn.Warnings()[0] == &conn.Warnings()[0], true)
 	})
 }

@@ -12,8 +12,8 @@ import (
 
 // populate stores n connections that share one token and a large CA bundle,
 // and starts a mount that has loaded none.
-func (r *rig) populate(n int) {
-	r.configure("seed", data{"lease": false, "ca_cert": strings.Repeat(certPEM+"\n", 4)})
+func (r *rig) populate(n int, secretTTL string) {
+	r.configure("seed", data{"secret_ttl": secretTTL, "lease": false, "ca_cert": strings.Repeat(certPEM+"\n", 4)})
 	stored := r.contents()
 	r.ok(logical.DeleteOperation, "config/seed", nil)
 	for i := range n {
@@ -46,7 +46,7 @@ func (r *rig) readAll(n int) (requests []*logical.Request, bytesEach float64) {
 
 func TestTenThousandConnections(t *testing.T) {
 	run(t, func(r *rig) {
-		r.populate(10000)
+		r.populate(10000, "90d")
 		r.equal("storage operations to mount", r.store.Ops.Load(), 0)
 		if _, bytesEach := r.readAll(10000); bytesEach > 4<<10 {
 			r.Errorf("%.0f bytes a connection", bytesEach)
@@ -60,11 +60,15 @@ func TestTenThousandConnections(t *testing.T) {
 }
 
 func BenchmarkCachedRead(b *testing.B) {
-	for _, n := range []int{1000, 10000} {
-		b.Run(fmt.Sprint(n, "_connections"), func(b *testing.B) {
+	for _, tc := range []struct {
+		n               int
+		name, secretTTL string
+	}{{1000, "connections", "90d"}, {10000, "connections", "90d"}, {1000, "with_a_reminder_due", "5d"}} {
+		n := tc.n
+		b.Run(fmt.Sprint(n, "_", tc.name), func(b *testing.B) {
 			r := newRig(b)
 			defer r.stop()
-			r.populate(n)
+			r.populate(n, tc.secretTTL)
 			requests, bytesEach := r.readAll(n)
 			b.ReportAllocs()
 			for i := 0; b.Loop(); i++ {
@@ -78,7 +82,7 @@ func BenchmarkCachedRead(b *testing.B) {
 
 func TestAColdScrapeReadsNoLedgerThatIsNotThere(t *testing.T) {
 	run(t, func(r *rig) {
-		r.populate(100)
+		r.populate(100, "90d")
 		r.contains(r.read("metrics").message, `connection="99"`)
 		r.equal("storage operations: three lists, and each config and token", r.store.Ops.Load(), 203)
 	})

@@ -21,6 +21,7 @@ const OutcomeOK = "ok"
 type Connection struct {
 	version
 	cache *tokencache.Cache
+	texts texts
 }
 
 // version is one config of a connection, in use or on trial.
@@ -108,11 +109,3 @@ func (c *Connection) Facts() reminder.Facts {
 }
 
 func latest(times ...time.Time) time.Time { return slices.MaxFunc(times, time.Time.Compare) }
-
-// Warnings are the reminders that hold now, for a response.
-func (c *Connection) Warnings() (warnings []string) {
-	for _, r := range c.Facts().Due(c.manager.mount.Now()) {
-		warnings = append(warnings, r.Text(c.manager.mount.Path(), c.Name).String())
-	}
-	return warnings
-}

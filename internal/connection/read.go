@@ -18,6 +18,8 @@ var errBusy = errors.New("no token came in time, as the connection was being wri
 // Grant is a token as handed to one reader.
 type Grant struct {
 	tokencache.Result
+	TokenID  string
+	Expiry   string // ExpiresAt, as text
 	Config   *Config
 	Leased   bool
 	TTL      Seconds // until the reader should come back
@@ -83,11 +85,18 @@ func (c *Connection) grant(token tokencache.Result) Grant {
 	if token.Hit {
 		c.stats.hits.Add(1)
 	}
-	g := Grant{Result: token, Config: c.Config, TTL: c.untilNextRead(token)}
-	if token.Failure != nil {
-		g.Warnings = []string{c.noReplacementWarning(token)}
+	texts := c.texts.ofToken(token.Token)
+	g := Grant{
+		Result:   token,
+		TokenID:  texts.id,
+		Expiry:   texts.expiry,
+		Config:   c.Config,
+		TTL:      c.untilNextRead(token),
+		Warnings: c.Warnings(),
 	}
-	g.Warnings = append(g.Warnings, c.Warnings()...)
+	if token.Failure != nil {
+		g.Warnings = append([]string{c.noReplacementWarning(token)}, g.Warnings...)
+	}
 	return g
 }
 
