@@ -41,15 +41,25 @@ type stats struct {
 	skew                     atomic.Pointer[time.Duration] // Avinode's clock less ours, if its last answer said
 
 	mu       sync.Mutex
-	requests map[string]int64 // by outcome
+	requests map[string]int64 // by outcome; nil until the first
 }
-
-func newStats() *stats { return &stats{requests: map[string]int64{OutcomeOK: 0}} }
 
 func (s *stats) countRequest(outcome string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.requests == nil {
+		s.requests = map[string]int64{}
+	}
 	s.requests[outcome]++
+}
+
+// requestsByOutcome always has OutcomeOK, so that its metric starts at zero.
+func (s *stats) requestsByOutcome() map[string]int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	counts := map[string]int64{OutcomeOK: 0}
+	maps.Copy(counts, s.requests)
+	return counts
 }
 
 func (m *Manager) newVersion(name string, cfg *Config, s *stats) version {
@@ -70,15 +80,13 @@ type Status struct {
 // Status does no I/O.
 func (c *Connection) Status() Status {
 	state := c.cache.State()
-	c.stats.mu.Lock()
-	defer c.stats.mu.Unlock()
 	return Status{
 		State:       state,
 		Health:      health(state),
 		Reads:       c.stats.reads.Load(),
 		Hits:        c.stats.hits.Load(),
 		ShortLeases: c.stats.shortLeases.Load(),
-		Requests:    maps.Clone(c.stats.requests),
+		Requests:    c.stats.requestsByOutcome(),
 		LastError:   c.stats.lastError.Load(),
 	}
 }

@@ -87,7 +87,7 @@ func (m *Manager) load(ctx context.Context, name string) (*Connection, error) {
 	if err := m.hooks.Open(ctx, name); err != nil {
 		return nil, err
 	}
-	v := m.newVersion(name, &cfg, newStats())
+	v := m.newVersion(name, &cfg, &stats{})
 	return &Connection{version: v, cache: v.restore(token.forConfig(&cfg))}, nil
 }
 

@@ -114,7 +114,7 @@ func (m *Manager) apply(
 func (m *Manager) change(
 	ctx context.Context, name string, old *Connection, cfg *Config, verify bool,
 ) (*Connection, error) {
-	v := m.newVersion(name, cfg, newStats())
+	v := m.newVersion(name, cfg, &stats{})
 	if old != nil {
 		v.stats = old.stats
 	}
