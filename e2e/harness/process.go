@@ -95,8 +95,11 @@ func Await(ctx context.Context, limit time.Duration, try func() error) error {
 }
 
 // ResidentKiB is the memory that the process holds.
-func (p *Process) ResidentKiB() (int, error) {
-	out, err := exec.Command("ps", "-o", "rss=", "-p", strconv.Itoa(p.cmd.Process.Pid)).Output()
+func (p *Process) ResidentKiB() (int, error) { return ResidentKiB(p.cmd.Process.Pid) }
+
+// ResidentKiB is the memory that the process with the given ID holds.
+func ResidentKiB(pid int) (int, error) {
+	out, err := exec.Command("ps", "-o", "rss=", "-p", strconv.Itoa(pid)).Output()
 	if err != nil {
 		return 0, err
 	}

@@ -1,6 +1,6 @@
 // Command bench measures reads through Vault's HTTP API against a plugin that
 // does nothing, and against oauthapp if PEER_BIN names its binary. It also measures
-// a flood of leases, and a cold start with many connections.
+// a flood of leases, and the memory and the cold start of many connections.
 package main
 
 import (
@@ -22,9 +22,10 @@ import (
 )
 
 var (
-	rounds = flag.Int("rounds", 10, "rounds for each target")
-	length = flag.Duration("round", 2*time.Second, "length of a round")
+	rounds = flag.Int("rounds", 60, "rounds for each target")
+	length = flag.Duration("round", 500*time.Millisecond, "length of a round")
 	only   = flag.String("only", "", "run only the scenarios whose title holds this")
+	plugin = flag.String("plugin", "", "measure this binary, not a new build")
 	peer   = os.Getenv("PEER_BIN")
 	client = avinodetest.Client{ID: "bench", Secret: "bench-secret", Method: "client_secret_post"}
 )
@@ -62,10 +63,11 @@ func run() error {
 	}
 	scenarios := []scenario{
 		{"Unleased, in memory", false, []string{"noop/unleased", "avinode/creds/unleased"}, nil},
+		{"With a reminder due", false, []string{"noop/reminded", "avinode/creds/reminded"}, nil},
 		{"Leased, in memory", false, []string{"noop/leased", "avinode/creds/leased"}, nil},
 		{"On one Raft node", true, []string{"noop/leased", "avinode/creds/leased", "avinode/creds/unleased"}, nil},
 		{"Lease flood", false, nil, flood},
-		{"First scrape", true, nil, firstScrape},
+		{"Many connections", true, nil, manyConnections},
 	}
 	if peer != "" {
 		scenarios[0].paths = append(scenarios[0].paths, "peer/self/bench")
@@ -88,14 +90,24 @@ func buildPlugins(ctx context.Context, dir string) error {
 		return err
 	}
 	err := harness.Build(ctx, "the baseline", "scripts/go.sh", "build", "-o", filepath.Join(dir, "noop"), "e2e/cmd/noop-plugin/main.go")
-	if err != nil || peer == "" {
-		return err
-	}
-	program, err := os.ReadFile(peer)
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(filepath.Join(dir, "peer"), program, 0o700)
+	if err := copyIfGiven(*plugin, filepath.Join(dir, "avinode")); err != nil {
+		return err
+	}
+	return copyIfGiven(peer, filepath.Join(dir, "peer"))
+}
+
+func copyIfGiven(from, to string) error {
+	if from == "" {
+		return nil
+	}
+	program, err := os.ReadFile(from)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(to, program, 0o700)
 }
 
 func (s scenario) run(ctx context.Context, opts harness.Options) (err error) {
@@ -138,9 +150,11 @@ func setUp(ctx context.Context, v *harness.Vault, sim *avinodetest.Simulator, pe
 		path string
 		data map[string]any
 	}
+	reminded := connection(sim, false)
+	reminded["secret_ttl"] = "5d"
 	plugins := map[string][]write{
 		"noop":    nil,
-		"avinode": {{"config/leased", connection(sim, true)}, {"config/unleased", connection(sim, false)}},
+		"avinode": {{"config/leased", connection(sim, true)}, {"config/unleased", connection(sim, false)}, {"config/reminded", reminded}},
 	}
 	if peer != "" {
 		plugins["peer"] = []write{

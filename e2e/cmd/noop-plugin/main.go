@@ -17,6 +17,9 @@ import (
 // token is as long as the simulator's.
 var token = strings.Repeat("x", 55)
 
+// reminder is as long as ours.
+var reminder = []string{strings.Repeat("x", 330)}
+
 func main() {
 	if err := plugin.ServeMultiplex(&plugin.ServeOpts{BackendFactoryFunc: factory}); err != nil {
 		log.Fatal(err)
@@ -40,13 +43,16 @@ func factory(ctx context.Context, conf *logical.BackendConfig) (logical.Backend,
 			return secret.Response(data, nil), nil
 		}
 		data["ttl"], data["rotation_period"] = 1649, 1800
+		if req.Path == "reminded" {
+			return &logical.Response{Data: data, Warnings: reminder}, nil
+		}
 		return &logical.Response{Data: data}, nil
 	}
 	b := &framework.Backend{
 		BackendType: logical.TypeLogical,
 		Secrets:     []*framework.Secret{secret},
 		Paths: []*framework.Path{{
-			Pattern: "(?:leased|unleased)",
+			Pattern: "(?:leased|unleased|reminded)",
 			// With Operations, the framework would call Vault for the replication
 			// state on every request, which our plugin avoids too.
 			Callbacks: map[logical.Operation]framework.OperationFunc{logical.ReadOperation: read},
