@@ -86,6 +86,17 @@ func TestAgentKeepsALiveTokenInItsFiles(t *testing.T) {
 	}
 }
 
+func TestAgentRendersEveryFileWithoutAnAPIToken(t *testing.T) {
+	e := newVault(t, nil)
+	e.configure("prod", data{"api_token": ""})
+	dir := e.examples("agent")
+	e.equal("strict templates", strings.Count(e.file(dir+"/agent.hcl"), "error_on_missing_key = true"), 3)
+	e.startAgent(dir)
+	rendered := e.file(dir+"/out/avinode.env") + e.file(dir+"/out/headers")
+	e.equal("the token in both", strings.Count(rendered, e.token("prod")), 2)
+	e.equal("an API token in: "+rendered, regexp.MustCompile(`(?i)api_?token|no value`).MatchString(rendered), false)
+}
+
 func TestTheGoClientRecoversFromARevokedToken(t *testing.T) {
 	dir := t.TempDir()
 	program := filepath.Join(dir, "go-client")

@@ -16,21 +16,24 @@ auto_auth {
 }
 
 template {
-  source      = "token.ctmpl"
-  destination = "out/token"
-  perms       = "0600"
+  source               = "token.ctmpl"
+  destination          = "out/token"
+  perms                = "0600"
+  error_on_missing_key = true
 }
 
 # For a shell: . out/avinode.env
 template {
-  source      = "env.ctmpl"
-  destination = "out/avinode.env"
-  perms       = "0600"
+  source               = "env.ctmpl"
+  destination          = "out/avinode.env"
+  perms                = "0600"
+  error_on_missing_key = true
 }
 
 # For curl -H @out/headers
 template {
-  source      = "headers.ctmpl"
-  destination = "out/headers"
-  perms       = "0600"
+  source               = "headers.ctmpl"
+  destination          = "out/headers"
+  perms                = "0600"
+  error_on_missing_key = true
 }
