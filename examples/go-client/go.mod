@@ -2,7 +2,10 @@ module github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/examples/go-client
 
 go 1.26.0
 
-require github.com/hashicorp/vault/api v1.23.0
+require (
+	github.com/hashicorp/vault/api v1.23.0
+	golang.org/x/sync v0.25.0
+)
 
 require (
 	github.com/cenkalti/backoff/v4 v4.3.0 // indirect

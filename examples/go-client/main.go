@@ -23,7 +23,8 @@ func search(connection, airport string) error {
 	if err != nil {
 		return err
 	}
-	resp, err := (&client{vault: v, connection: connection}).get(ctx, "/airports/search?filter="+url.QueryEscape(airport))
+	c := &client{tokens: &tokenSource{vault: v, connection: connection}}
+	resp, err := c.get(ctx, "/airports/search?filter="+url.QueryEscape(airport))
 	if err != nil {
 		return err
 	}
