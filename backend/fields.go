@@ -45,6 +45,9 @@ func (r *request) takeField(path *framework.Path, field string, raw any) {
 		r.form.Refuse("%s", unknownField(field, path))
 	case schema == nil || field == "name":
 		r.Data[field] = raw // The framework warns that it is ignored.
+	case field == "ttl" && r.isRead() && !isDuration(raw, schema):
+		// Some clients send every engine a ttl of their own kind, and are served all the same.
+		r.warning = "ttl was ignored: it must be one duration, like 5m."
 	default:
 		value, err := cleanValue(field, raw, schema)
 		if err != nil {
@@ -52,6 +55,15 @@ func (r *request) takeField(path *framework.Path, field string, raw any) {
 		}
 		r.form.Values[field] = value
 	}
+}
+
+func isDuration(raw any, schema *framework.FieldSchema) bool {
+	value, err := cleanValue("", raw, schema)
+	if err != nil {
+		return false
+	}
+	_, err = input.Seconds(value)
+	return err == nil
 }
 
 // isOutput reports whether a read of a stored entry returns field. Tools such as

@@ -19,8 +19,12 @@ The lease is not renewable and ends before the token does: read again for the
 next one. Revoking a lease does not revoke the token, since Avinode has no call
 for that and other readers hold the same one.
 
-With lease=false, here or on the connection, ttl says when to read again. Once a
-Vault token has taken 1,000 leases on one access token, its next last 5 seconds.
+With lease=false, here or on the connection, the response's ttl gives the seconds
+until the next read is due. To come back sooner than other readers do, give a ttl
+with the request.
+
+Once a Vault token has taken 1,000 leases on one access token, its further leases
+last 5 seconds.
 `
 
 func (b *backend) pathCreds() *framework.Path {
@@ -30,6 +34,7 @@ func (b *backend) pathCreds() *framework.Path {
 		Fields: fields{
 			"name":  nameField("connection"),
 			"lease": leaseField(),
+			"ttl":   ttlField(),
 			"min_ttl": inQuery(durationField("Fail unless the token has this much life left. " +
 				"At most 3/4 of token_ttl.")),
 		},
@@ -46,6 +51,10 @@ func (b *backend) pathCreds() *framework.Path {
 
 func leaseField() *framework.FieldSchema {
 	return inQuery(field(framework.TypeBool, "false to take no lease with this response."))
+}
+
+func ttlField() *framework.FieldSchema {
+	return inQuery(durationField("Caps this response's lease, or its ttl, and never lengthens it. 0 means no cap."))
 }
 
 func tokenFields() fields {
@@ -79,7 +88,11 @@ func (b *backend) readCreds(ctx context.Context, req *request) (*logical.Respons
 	if err != nil {
 		return nil, err
 	}
-	return b.tokenResponse(grant), nil
+	resp := b.tokenResponse(grant)
+	if req.warning != "" {
+		resp.AddWarning(req.warning)
+	}
+	return resp, nil
 }
 
 func (b *backend) tokenResponse(g connection.Grant) *logical.Response {

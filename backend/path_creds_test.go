@@ -277,3 +277,43 @@ func TestAReminderThatIsDueCostsAReadNoText(t *testing.T) {
 		r.equal("the same text", &conn.Warnings()[0] == &conn.Warnings()[0], true)
 	})
 }
+
+func TestTTLShortensOneResponseAndNeverLengthensIt(t *testing.T) {
+	for ttl, want := range map[any]int64{"5m": 300, 1: 1, "2h": 1650, 0: 1650, "1 min": 60} {
+		run(t, func(r *rig) {
+			r.configure("a", nil)
+			body := data{"ttl": ttl}
+			for _, got := range []reply{r.ok(logical.ReadOperation, "creds/a", body), r.write("creds/a", body), r.write("refresh/a", body)} {
+				r.equal("lease", got.lease.TTL, duration(want))
+				r.equal("longest lease", got.lease.MaxTTL, duration(want))
+				r.equal("warnings", got.warnings, "")
+			}
+			r.has(r.write("creds/a", data{"ttl": ttl, "lease": false}), data{"ttl": max(1, want-1)})
+			r.equal("the next reader's lease", r.read("creds/a").lease.TTL, 1650*time.Second)
+			r.write("config/a", data{"max_lease_ttl": 10})
+			r.equal("lease under max_lease_ttl", r.write("creds/a", body).lease.TTL, duration(min(want, 10)))
+		})
+	}
+}
+
+func TestAReadWithATTLThatMeansNothingIsServed(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		for _, ttl := range []any{"soon", "-5m", "1.5s", []string{"1m", "2m"}, "5\x00m"} {
+			got := r.ok(logical.ReadOperation, "creds/a", data{"ttl": ttl})
+			r.equal("lease", got.lease.TTL, 1650*time.Second)
+			r.contains(got.warnings, "ttl was ignored")
+			r.refused(400, update, "creds/a", data{"ttl": ttl}, "ttl ")
+		}
+		r.refused(400, logical.ReadOperation, "creds/a", data{"min_ttl": "soon"}, "min_ttl must be")
+	})
+}
+
+func TestLeasesThatAreShortAlreadyAreNoFlood(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		for range 1001 {
+			r.equal("warnings", r.write("creds/a", data{"ttl": 5}).warnings, "")
+		}
+	})
+}

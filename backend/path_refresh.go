@@ -26,6 +26,7 @@ func (b *backend) pathRefresh() *framework.Path {
 		Fields: fields{
 			"name":     nameField("connection"),
 			"lease":    leaseField(),
+			"ttl":      ttlField(),
 			"token_id": textField("Replace the token only if this is its token_id."),
 		},
 		Operations: operations{

@@ -18,6 +18,7 @@ type request struct {
 	*logical.Request
 	area, name string // the first two parts of the path
 	form       *input.Form
+	warning    string // about a field that was left out of form
 }
 
 // caller's ID is the Vault token as plugins get it: salted.

@@ -61,6 +61,9 @@ func (l *leaseCounts) makeRoom() {
 
 // countLease shortens g's lease if caller has taken too many.
 func (c *Connection) countLease(g *Grant, caller Caller) {
+	if g.TTL <= shortLease {
+		return
+	}
 	over, first := c.stats.leases.take(g.Value, caller.ID)
 	if first {
 		const message = "a caller takes too many leases, and gets short ones until the next token"

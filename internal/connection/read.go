@@ -54,6 +54,7 @@ func (m *Manager) serve(
 	ctx context.Context, name string, caller Caller, f *input.Form, source tokenSource,
 ) (Grant, error) {
 	wantsLease := input.Get(f, "lease", true, input.Bool)
+	maxTTL := input.Get(f, "ttl", 0, input.Seconds)
 	if f.Err != nil {
 		return Grant{}, f.Err
 	}
@@ -67,6 +68,7 @@ func (m *Manager) serve(
 			return c.explained(err)
 		}
 		g = c.grant(token)
+		g.TTL = capped(g.TTL, maxTTL)
 		g.Leased = wantsLease && c.Config.Lease
 		if g.Leased {
 			c.countLease(&g, caller)
@@ -106,14 +108,19 @@ func (c *Connection) grant(token tokencache.Result) Grant {
 // try to replace it.
 func (c *Connection) untilNextRead(token tokencache.Result) Seconds {
 	margin := min(token.Margin, token.Left)
-	ttl := seconds(token.Left - margin/2)
-	if c.Config.MaxLeaseTTL > 0 {
-		ttl = min(ttl, c.Config.MaxLeaseTTL)
-	}
+	ttl := capped(seconds(token.Left-margin/2), c.Config.MaxLeaseTTL)
 	if token.Reported {
 		ttl = min(ttl, secondsUp(token.Failure.RetryAfter))
 	}
 	return max(ttl, 1)
+}
+
+// capped takes a limit of 0 for none.
+func capped(ttl, limit Seconds) Seconds {
+	if limit == 0 {
+		return ttl
+	}
+	return min(ttl, limit)
 }
 
 func (c *Connection) noReplacementWarning(token tokencache.Result) string {

@@ -15,7 +15,6 @@ var synonyms = map[string][]string{
 	"base_url":          {"url", "tokenurl", "apiurl", "endpoint", "host"},
 	"client_secret":     {"secret", "password", "newsecret"},
 	"environment":       {"env"},
-	"min_ttl":           {"ttl"},
 	"rotate_after":      {"rotationperiod"},
 	"secret_expires_at": {"secretexpiry", "secretexpiration", "expiry", "expires", "expiresat", "expiration"},
 	"signing_secret":    {"secret"},
