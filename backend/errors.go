@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -16,7 +17,7 @@ import (
 
 // errorResponse gives err its subject and status.
 func (b *backend) errorResponse(req *request, err error) (*logical.Response, error) {
-	if hint := b.pathHint(req, err); hint != "" {
+	if hint := cmp.Or(b.kvHint(req), b.pathHint(req, err)); hint != "" {
 		return logical.ErrorResponse("%s", hint), nil
 	}
 	status := statusOf(req, err)
@@ -84,6 +85,23 @@ func (b *backend) describe(req *request, err error) string {
 const namingRule = "a name is letters, digits and _, with - and . only inside it, and no / or .."
 
 var namedAreas = []string{"config", "creds", "refresh", "rotate", "check", "status", "webhooks"}
+
+// kvAreas are what a client puts in front of a path to read it from KV version 2.
+var kvAreas = []string{"data", "metadata", "subkeys"}
+
+// kvHint is for clients, such as Jenkins, that take every mount for KV version 2.
+func (b *backend) kvHint(req *request) string {
+	if !slices.Contains(kvAreas, req.area) {
+		return ""
+	}
+	_, meant, _ := strings.Cut(req.Path, "/")
+	if b.Route(meant) == nil {
+		meant = "creds/<name>"
+	}
+	const hint = "%s is not a KV mount: use %[1]s%s, with no %s/ in it. " +
+		"If your client adds that, set its KV engine version to 1"
+	return fmt.Sprintf(hint, b.mount.Path(), meant, req.area)
+}
 
 // pathHint explains a request that Vault would answer with a bare 404 or 405,
 // when its name is at fault.

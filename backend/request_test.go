@@ -118,3 +118,17 @@ func TestABadOrMissingNameIsExplained(t *testing.T) {
 		r.refused(500, update, "other/a", nil, logical.ErrUnsupportedPath.Error())
 	})
 }
+
+func TestAClientThatExpectsKVIsGivenTheRightPath(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("prod", nil)
+		for path, want := range map[string]string{
+			"data/creds/prod": "creds/prod", "metadata/creds/prod": "creds/prod", "subkeys/status/prod": "status/prod",
+			"data/prod": "creds/<name>", "data": "creds/<name>",
+		} {
+			for _, op := range []logical.Operation{logical.ReadOperation, update, logical.ListOperation} {
+				r.refused(400, op, path, nil, "avinode/ is not a KV mount", "use avinode/"+want+",", "version to 1")
+			}
+		}
+	})
+}
