@@ -16,8 +16,11 @@ A webhook receives the reminders of this mount's connections, or of those that
 its filter matches. Each is sent once, and tried again until the receiver answers
 2xx. A 410 stops the webhook until it is written or tested again.
 
-A write changes only the fields it names. url and signing_secret cannot be read
-back. A read shows how delivery has gone since the plugin started.
+A write changes only the fields it names. url, authorization and signing_secret
+cannot be read back. A new ca_cert needs url again in the same write, and a new
+url or ca_cert needs authorization again if one is set.
+
+A read shows how delivery has gone since the plugin started.
 `
 
 func (b *backend) pathWebhook() *framework.Path {
@@ -29,10 +32,12 @@ func (b *backend) pathWebhook() *framework.Path {
 		Pattern:      namedPattern("webhooks"),
 		DisplayAttrs: display("webhook"),
 		Fields: fields{
-			"name":           nameField("webhook"),
-			"url":            secretField("Where to post. HTTPS only. Required. Write-only."),
-			"format":         format,
-			"connections":    filter,
+			"name":        nameField("webhook"),
+			"url":         secretField("Where to post. HTTPS only. Required. Write-only."),
+			"format":      format,
+			"connections": filter,
+			"authorization": secretField("The Authorization header's whole value, such as Bearer and a token. " +
+				"Write-only."),
 			"signing_secret": secretField("A Standard Webhooks secret, whsec_ and base64. Write-only."),
 			"ca_cert":        caCertField(),
 		},
@@ -41,6 +46,7 @@ func (b *backend) pathWebhook() *framework.Path {
 			"format":             format,
 			"connections":        filter,
 			"ca_cert":            caCertField(),
+			"authorization_set":  field(framework.TypeBool, "Whether messages carry an Authorization header."),
 			"signing_secret_set": field(framework.TypeBool, "Whether messages are signed."),
 			"pending":            field(framework.TypeInt, "Reminders that are due and not yet delivered."),
 			"delivered":          field(framework.TypeInt64, "Messages delivered."),
@@ -92,6 +98,7 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 		"format":             h.Config.Format,
 		"connections":        append([]string{}, h.Config.Connections...),
 		"ca_cert":            h.Config.CACert,
+		"authorization_set":  h.Config.Authorization != "",
 		"signing_secret_set": h.Config.SigningSecret != "",
 		"pending":            h.Backlog(),
 		"delivered":          state.Delivered,
@@ -108,17 +115,12 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 }
 
 func (b *backend) writeWebhook(ctx context.Context, req *request) (*logical.Response, error) {
-	old, _ := b.notifier.Webhooks.Get(ctx, req.name) // The write meets the same error.
-	err := b.notifier.WriteWebhook(ctx, req.name, req.form, req.mayCreate())
+	warnings, err := b.notifier.WriteWebhook(ctx, req.name, req.form, req.mayCreate())
 	if err != nil {
 		return nil, err
 	}
 	b.tickWorker.Wake()
-	warnings := b.webhookWarnings(ctx, req.name)
-	wasSigned := old != nil && old.Config.SigningSecret != ""
-	if wasSigned && req.form.Has("signing_secret") && req.form.Values["signing_secret"] == "" {
-		warnings = append(warnings, "signing_secret was empty, so the stored one is gone and messages are not signed.")
-	}
+	warnings = append(warnings, b.webhookWarnings(ctx, req.name)...)
 	return warningsResponse(warnings), nil
 }
 

@@ -208,3 +208,30 @@ func TestAReceiversWaitIsStoredHoweverShort(t *testing.T) {
 		r.contains(r.contents()["webhook/"+name], "limited_until")
 	}
 }
+
+func TestAuthorizationGoesOnlyToTheReceiverThatItWasGivenFor(t *testing.T) {
+	run(t, func(r *rig) {
+		var sent journal[[]string]
+		r.hookFault.Store(new(http.Handler(http.HandlerFunc(func(_ http.ResponseWriter, req *http.Request) {
+			sent.add(req.Header.Values("Authorization"))
+		}))))
+		const login = "Bearer " + otherSecret
+		r.refused(400, update, "webhooks/w", data{"url": "https://a:b@hook.test"}, "give them as authorization")
+		r.refused(400, update, "webhooks/w", data{"url": hookURL, "authorization": "Authorization: " + login}, "without its name")
+		r.refused(400, update, "webhooks/w", data{"url": hookURL, "authorization": login + "\r\nX: y"}, "line break")
+		r.write("webhooks/w", data{"url": hookURL, "authorization": login + "\n"})
+		r.refused(400, update, "webhooks/w", data{"url": hookURL + "/new"}, "give it again")
+		r.refused(400, update, "webhooks/w", data{"url": hookURL, "ca_cert": certPEM}, "give it again")
+		r.write("webhooks/w", data{"url": hookURL, "format": "text"})
+		r.restart()
+		r.write("webhooks/w/test", nil)
+		read := r.read("webhooks/w")
+		r.has(read, data{"authorization_set": true})
+		r.equal("warnings of a write-back", r.write("webhooks/w", read.data).warnings, "")
+
+		r.contains(r.write("webhooks/w", data{"url": hookURL + "/new", "authorization": ""}).warnings, "authorization was empty")
+		r.has(r.read("webhooks/w"), data{"authorization_set": false})
+		r.write("webhooks/w/test", nil)
+		r.equal("headers", sent.take(), [][]string{{login}, nil})
+	})
+}

@@ -18,7 +18,7 @@ import (
 var updateDocs = flag.Bool("update", false, "rewrite the generated part of docs/api.md")
 
 func TestEveryPathIsDescribedAndEverySecretMarked(t *testing.T) {
-	secrets := []string{"client_secret", "api_token", "access_token", "url", "signing_secret"}
+	secrets := []string{"client_secret", "api_token", "access_token", "url", "signing_secret", "authorization"}
 	run(t, func(r *rig) {
 		for _, path := range r.b.Paths {
 			if path.HelpSynopsis == "" || path.HelpDescription == "" || path.DisplayAttrs == nil {

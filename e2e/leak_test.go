@@ -21,6 +21,7 @@ const (
 	rotatedMarker = "MarkerRotated3Bn7Vc1Xz5"
 	apiMarker     = "MarkerApi9Fg2Jk6Mn4Rt8"
 	urlMarker     = "MarkerUrl5As1Df7Gh3Wq9"
+	loginMarker   = "MarkerLogin6Zx2Cv8Bn4Mq1"
 	signingMarker = "MarkerSigning7Qw3Er5Ty9Ui1Op" // signingSecret, decoded
 )
 
@@ -128,8 +129,8 @@ func TestNoSecretComesOut(t *testing.T) {
 		for field := range strings.FieldsSeq("client_secret auth_method base_url ca_cert token_ttl lease secret_expires_at misspelt") {
 			do("PATCH", "config/a", data{field: value, "remind_before": 0})
 		}
-		for field := range strings.FieldsSeq("url signing_secret format") {
-			do("PUT", "webhooks/json", data{field: value})
+		for field := range strings.FieldsSeq("url signing_secret authorization format") {
+			do("PUT", "webhooks/json", data{field: value, "connections": "["})
 		}
 	}
 	// The faults have made the webhooks back off. A new URL starts afresh.
@@ -149,7 +150,7 @@ func TestNoSecretComesOut(t *testing.T) {
 		"a response": responses.String(), "the log or an event": e.vault.Log(), "the audit log": e.file(auditLog),
 		"a webhook": r.received(), "a token response": tokenResponses.String(),
 	} {
-		markers := []string{secretMarker, rotatedMarker, urlMarker, signingMarker, strings.TrimPrefix(signingSecret, "whsec_")}
+		markers := []string{secretMarker, rotatedMarker, urlMarker, loginMarker, signingMarker, strings.TrimPrefix(signingSecret, "whsec_")}
 		if place != "a token response" {
 			markers = append(markers, apiMarker, accessToken[1:27])
 		}

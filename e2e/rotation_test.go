@@ -19,7 +19,12 @@ import (
 
 const signingSecret = "whsec_TWFya2VyU2lnbmluZzdRdzNFcjVUeTlVaTFPcA=="
 
-// receiver keeps the webhook bodies whose signature is good.
+const (
+	receiverLogin = "Bearer " + loginMarker
+	openPath      = "/open" // needs no login
+)
+
+// receiver keeps the webhook bodies whose signature and login are good.
 type receiver struct {
 	*httptest.Server
 	fault  atomic.Pointer[http.Handler]
@@ -40,6 +45,14 @@ func newReceiver(e *env) *receiver {
 		if err := verifier.Verify(body, req.Header); err != nil {
 			e.Errorf("signature: %v", err)
 		}
+		if login := req.Header.Get("Authorization"); login != "" && login != receiverLogin {
+			e.Errorf("the receiver was sent the login %q", login)
+		}
+		if req.Header.Get("Authorization") == "" && req.URL.Path != openPath {
+			w.WriteHeader(http.StatusUnauthorized)
+			return
+		}
+		req.Header.Del("Authorization")
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		fmt.Fprintln(&r.bodies, req.Header, string(body))
@@ -49,7 +62,11 @@ func newReceiver(e *env) *receiver {
 }
 
 func (r *receiver) webhook(path, format string) data {
-	return data{"url": r.URL + path, "format": format, "signing_secret": signingSecret, "ca_cert": avinodetest.CertPEM(r.Server)}
+	body := data{"url": r.URL + path, "format": format, "signing_secret": signingSecret, "ca_cert": avinodetest.CertPEM(r.Server)}
+	if path != openPath {
+		body["authorization"] = receiverLogin
+	}
+	return body
 }
 
 func (r *receiver) received() string {

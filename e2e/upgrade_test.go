@@ -46,7 +46,7 @@ func TestAnUpgradeFromEachReleaseKeepsEverything(t *testing.T) {
 		install(commit)
 
 		r := newReceiver(e)
-		e.write("webhooks/w", r.webhook("/", "json"))
+		e.write("webhooks/w", r.webhook(openPath, "json"))
 		e.configure("a", data{"secret_ttl": "5d", "token_ttl": "1h", "min_ttl": "7m", "max_lease_ttl": "9m", "rotate_after": "50d", "remind_before": "6d"})
 		reminders := func() int { return strings.Count(r.received(), `"type":"avinode.rotation_due_soon"`) }
 		e.eventually(5*time.Second, "a reminder", func() bool { return reminders() == 1 })

@@ -12,6 +12,7 @@ import (
 var synonyms = map[string][]string{
 	"api_token":         {"apikey", "xavinodeapitoken"},
 	"auth_method":       {"method", "authtype", "authstyle", "tokenendpointauthmethod"},
+	"authorization":     {"auth", "authheader", "authorizationheader", "bearertoken", "password", "token"},
 	"base_url":          {"url", "tokenurl", "apiurl", "endpoint", "host"},
 	"client_secret":     {"secret", "password", "newsecret"},
 	"environment":       {"env"},

@@ -25,6 +25,7 @@ type Config struct {
 	URL           string         `json:"url"`
 	Format        webhook.Format `json:"format"`
 	SigningSecret string         `json:"signing_secret,omitempty"`
+	Authorization string         `json:"authorization,omitempty"`
 	CACert        string         `json:"ca_cert,omitempty"`
 	Connections   []string       `json:"connections,omitempty"` // globs; none for all
 }
@@ -64,6 +65,7 @@ func (c Config) applyForm(f *input.Form) (Config, error) {
 	input.Set(f, "format", &c.Format, webhook.JSON, input.OneOf(webhook.Formats...))
 	input.Set(f, "connections", &c.Connections, nil, parseFilter)
 	input.Set(f, "signing_secret", &c.SigningSecret, "", input.Text(input.MaxSecret, webhook.CheckSecret))
+	input.Set(f, "authorization", &c.Authorization, "", input.Text(input.MaxSecret, webhook.CheckAuthorization))
 	input.Set(f, "ca_cert", &c.CACert, "", input.Text(input.MaxCACert, transport.CheckRoots))
 	switch {
 	case c.URL == "":
@@ -73,5 +75,22 @@ func (c Config) applyForm(f *input.Form) (Config, error) {
 	case c.CACert != old.CACert && !f.Has("url"):
 		f.Refuse("changing ca_cert changes who can receive the URL; give url again in the same write")
 	}
+	mayBeAnotherReceiver := c.URL != old.URL || c.CACert != old.CACert
+	if mayBeAnotherReceiver && old.Authorization != "" && !f.Has("authorization") {
+		f.Refuse("changing url or ca_cert changes who can receive authorization; " +
+			"give it again in the same write, or empty to remove it")
+	}
 	return c, f.Err
+}
+
+// inputWarnings are about what a write that made c of old may not have meant.
+func (c Config) inputWarnings(old Config) []string {
+	var warnings []string
+	if old.SigningSecret != "" && c.SigningSecret == "" {
+		warnings = append(warnings, "signing_secret was empty, so the stored one is gone and messages are not signed.")
+	}
+	if old.Authorization != "" && c.Authorization == "" {
+		warnings = append(warnings, "authorization was empty, so the stored one is gone and messages carry none.")
+	}
+	return warnings
 }

@@ -94,7 +94,8 @@ func (r *rig) equal(what string, got, want any) {
 
 func (r *rig) write(pairs ...string) {
 	r.Helper()
-	r.check(r.WriteWebhook(r.Context(), "w", mounttest.Form(pairs...), true))
+	_, err := r.WriteWebhook(r.Context(), "w", mounttest.Form(pairs...), true)
+	r.check(err)
 }
 
 func (r *rig) remind(names ...string) {

@@ -37,6 +37,7 @@ func (w *Webhook) target() webhook.Target {
 		URL:           w.Config.URL,
 		Format:        w.Config.Format,
 		SigningSecret: w.Config.SigningSecret,
+		Authorization: w.Config.Authorization,
 		Transport:     w.notifier.mount.Transport(w.Config.CACert),
 	}
 }

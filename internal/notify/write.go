@@ -20,19 +20,27 @@ func (n *Notifier) loadWebhook(ctx context.Context, name string) (*Webhook, erro
 	return n.newWebhook(name, e, newPacer(e.Hold)), nil
 }
 
-// WriteWebhook applies f to the named webhook, and ends a stop. It returns
-// store.ErrMissing for a new one unless mayCreate is set.
-func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form, mayCreate bool) error {
-	return n.Webhooks.With(ctx, name, func() error {
+// WriteWebhook applies f to the named webhook, ends a stop, and returns warnings.
+// It returns store.ErrMissing for a new one unless mayCreate is set.
+func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form, mayCreate bool) ([]string, error) {
+	var warnings []string
+	err := n.Webhooks.With(ctx, name, func() error {
+		var before Config
 		old, err := n.Webhooks.Load(ctx, name)
-		if errors.Is(err, store.ErrMissing) && mayCreate {
-			return n.create(ctx, name, f)
+		switch {
+		case err == nil:
+			before = old.Config
+			err = n.update(ctx, old, f)
+		case errors.Is(err, store.ErrMissing) && mayCreate:
+			err = n.create(ctx, name, f)
 		}
 		if err != nil {
 			return err
 		}
-		return n.update(ctx, old, f)
+		warnings = n.Webhooks.Peek(name).Config.inputWarnings(before)
+		return nil
 	})
+	return warnings, err
 }
 
 func (n *Notifier) create(ctx context.Context, name string, f *input.Form) error {

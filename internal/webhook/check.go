@@ -22,8 +22,16 @@ func CheckURL(s string) (string, error) {
 	case err != nil || u.Scheme != "https" || u.Hostname() == "" || strings.Contains(s, " "):
 		return "", errors.New("must be a URL that starts with https://")
 	case u.User != nil:
-		return "", errors.New("must not hold a user name or password; use signing_secret, " +
-			"or a token in the path or query")
+		return "", errors.New("must not hold a user name or password; give them as authorization, " +
+			"which is Basic, a space, and user:password in base64")
+	}
+	return s, nil
+}
+
+// CheckAuthorization returns s if it can be a Target's Authorization.
+func CheckAuthorization(s string) (string, error) {
+	if strings.HasPrefix(strings.ToLower(s), "authorization:") {
+		return "", errors.New(`must be the header's value without its name, such as "Bearer" and a token`)
 	}
 	return s, nil
 }

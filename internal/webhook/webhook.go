@@ -1,5 +1,5 @@
 // Package webhook formats, signs and delivers notifications. A webhook's URL
-// is a secret, so no error here quotes any part of it, or of the answer.
+// is a secret, so no error here quotes any part of the request, or of the answer.
 package webhook
 
 import (
@@ -26,6 +26,7 @@ type Target struct {
 	URL           string
 	Format        Format
 	SigningSecret string // empty to send unsigned
+	Authorization string // the header's whole value; empty for none
 	Transport     http.RoundTripper
 }
 
@@ -66,7 +67,7 @@ func meaning(status int) string {
 	case status/100 == 3:
 		return "and redirects are not followed; set url to the final address"
 	case status == http.StatusUnauthorized, status == http.StatusForbidden:
-		return "so it denies access; check the token in url, and signing_secret"
+		return "so it denies access; check authorization, any token in url, and signing_secret"
 	case status == http.StatusNotFound:
 		return "so it does not know the address; check url"
 	case status == http.StatusGone:
@@ -92,6 +93,9 @@ func (t Target) request(ctx context.Context, m Message) (*http.Request, error) {
 	req.Header.Set("Content-Type", "application/json")
 	req.Header.Set(standardwebhooks.HeaderWebhookID, m.ID)
 	req.Header.Set(standardwebhooks.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
+	if t.Authorization != "" {
+		req.Header.Set("Authorization", t.Authorization)
+	}
 	if t.SigningSecret == "" {
 		return req, nil
 	}
