@@ -83,7 +83,8 @@ func (b *backend) pathWebhookTest() *framework.Path {
 		},
 		HelpSynopsis: "Send a test message to a webhook.",
 		HelpDescription: "Sends one message now, formatted and signed as a reminder would be, " +
-			"unless the receiver has asked for a wait. Answers 502 with the cause if it is not delivered.",
+			"unless the receiver has asked for a wait. Answers 502 with the cause if it is not delivered. " +
+			"It waits 15 seconds for the answer, where a reminder waits 30.",
 	}
 }
 

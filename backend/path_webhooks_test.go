@@ -235,3 +235,47 @@ func TestAuthorizationGoesOnlyToTheReceiverThatItWasGivenFor(t *testing.T) {
 		r.equal("headers", sent.take(), [][]string{{login}, nil})
 	})
 }
+
+// answerAfter is a receiver that takes its time.
+func answerAfter(d time.Duration) *http.Handler {
+	return new(http.Handler(http.HandlerFunc(func(_ http.ResponseWriter, req *http.Request) {
+		select {
+		case <-time.After(d):
+		case <-req.Context().Done():
+		}
+	})))
+}
+
+func TestASlowReceiverGetsAReminderOnceAndHoldsUpNoSeal(t *testing.T) {
+	run(t, func(r *rig) {
+		r.hookFault.Store(answerAfter(29 * time.Second))
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "5d"})
+		for range 5 {
+			time.Sleep(time.Minute)
+			r.tick()
+		}
+		r.has(r.read("webhooks/w"), data{"delivered": 1, "failed": 0})
+
+		r.hookFault.Store(answerAfter(31 * time.Second))
+		r.configure("b", data{"secret_ttl": "5d"})
+		time.Sleep(time.Minute)
+		r.contains(r.read("webhooks/w").text("last_error"), "timed out")
+		r.tick()
+		began := time.Now()
+		r.restart()
+		r.equal("time to stop in mid-delivery", time.Since(began), time.Duration(0))
+	})
+}
+
+func TestATestWaitsNoLongerThanARead(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.hookFault.Store(answerAfter(14 * time.Second))
+		r.write("webhooks/w/test", nil)
+		r.hookFault.Store(answerAfter(time.Hour))
+		began := time.Now()
+		r.refused(502, update, "webhooks/w/test", nil, "timed out")
+		r.equal("time taken", time.Since(began), 15*time.Second)
+	})
+}

@@ -17,6 +17,10 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/webhook"
 )
 
+// testTimeout is shorter than a reminder's. A test is a request, and Vault cannot
+// seal or reload until its requests have ended.
+const testTimeout = 15 * time.Second
+
 // Webhook is one version of a receiver of reminders.
 type Webhook struct {
 	*audience
@@ -72,7 +76,7 @@ func (w *Webhook) Test(ctx context.Context) (string, error) {
 	}
 	w.resume(Hold{})
 	m := w.testMessage()
-	err := w.send(ctx, m)
+	err := w.send(ctx, m, testTimeout)
 	w.saveHold(ctx)
 	switch {
 	case err == nil:
@@ -110,7 +114,7 @@ func (w *Webhook) ready(name string, r reminder.Reminder) bool { return w.isDue(
 func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder) bool {
 	path := w.notifier.mount.Path()
 	text := r.Text(path, name)
-	err := w.send(ctx, webhook.Message{
+	m := webhook.Message{
 		ID:   w.messageID(name, r),
 		Type: "avinode." + string(r.Stage),
 		Time: r.Since.UTC().Truncate(time.Second),
@@ -123,7 +127,8 @@ func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder)
 			Action:      text.Action,
 			Command:     text.Command,
 		},
-	})
+	}
+	err := w.send(ctx, m, webhook.Timeout)
 	if err != nil && w.State().Hold != (Hold{}) {
 		w.notifier.SaveSoon()
 	}
@@ -131,8 +136,8 @@ func (w *Webhook) deliver(ctx context.Context, name string, r reminder.Reminder)
 }
 
 // send tries once to deliver m, and notes how it went.
-func (w *Webhook) send(ctx context.Context, m webhook.Message) *webhook.Error {
-	err := w.target().Send(ctx, m)
+func (w *Webhook) send(ctx context.Context, m webhook.Message, timeout time.Duration) *webhook.Error {
+	err := w.target().Send(ctx, m, timeout)
 	switch {
 	case err == nil:
 		w.noteDelivery(m.ID, w.gap())

@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	timeout = 10 * time.Second
+	// Timeout is the longest that Standard Webhooks suggests waiting for an answer.
+	Timeout = 30 * time.Second
 	// MaxWait is the longest wait that a receiver can impose.
 	MaxWait = 6 * time.Hour
 )
@@ -40,7 +41,7 @@ type Error struct {
 func (e *Error) Error() string { return e.text }
 
 // Send tries once to deliver m. Any 2xx answer is a delivery.
-func (t Target) Send(ctx context.Context, m Message) *Error {
+func (t Target) Send(ctx context.Context, m Message, timeout time.Duration) *Error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	req, err := t.request(ctx, m)
@@ -49,7 +50,7 @@ func (t Target) Send(ctx context.Context, m Message) *Error {
 	}
 	resp, fault := transport.Do(t.Transport, req)
 	if fault != nil {
-		return &Error{text: fault.Error() + "; check url, ca_cert and HTTPS_PROXY on the Vault server"}
+		return &Error{text: explain(fault, timeout)}
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode/100 == 2 {
@@ -60,6 +61,19 @@ func (t Target) Send(ctx context.Context, m Message) *Error {
 		RetryAfter: transport.RetryAfter(resp.StatusCode, resp.Header, time.Now(), MaxWait),
 		text:       fmt.Sprintf("the receiver answered HTTP %d, %s", resp.StatusCode, meaning(resp.StatusCode)),
 	}
+}
+
+func explain(fault *transport.Error, timeout time.Duration) string {
+	switch {
+	case fault.Fault != transport.Timeout:
+		return fault.Error() + "; check url, ca_cert and HTTPS_PROXY on the Vault server"
+	case fault.Connected:
+		const slow = "timed out after %s: the receiver was reached, and may have the message; " +
+			"have it answer first and work afterwards"
+		return fmt.Sprintf(slow, timeout)
+	}
+	return "timed out: " + fault.Error() + "; check that the receiver is up, " +
+		"and that no firewall or proxy drops the request"
 }
 
 func meaning(status int) string {

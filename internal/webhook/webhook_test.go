@@ -51,7 +51,7 @@ func TestFormatsAreSignedAndKeepTextAsText(t *testing.T) {
 			w.WriteHeader(http.StatusAccepted)
 		}))
 		target.Format = format
-		if err := target.Send(t.Context(), message); err != nil {
+		if err := target.Send(t.Context(), message, Timeout); err != nil {
 			t.Fatal(err)
 		}
 		if compact, _ := json.Marshal(json.RawMessage(strings.ReplaceAll(want, `\u0060`, "`"))); !bytes.Equal(body, compact) {
@@ -78,7 +78,7 @@ func TestFailuresQuoteNeitherURLNorAnswer(t *testing.T) {
 		if h == nil {
 			server.Close()
 		}
-		err := target.Send(t.Context(), message)
+		err := target.Send(t.Context(), message, Timeout)
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hidden") || strings.Contains(err.Error(), "127.0.0.1") {
 			t.Errorf("got %v, want %q", err, want)
 		}
@@ -117,6 +117,15 @@ func TestWarnings(t *testing.T) {
 		got := strings.Join(tc.target.Warnings(), "")
 		if !strings.Contains(got, tc.want) || (got == "") != (tc.want == "") || strings.Contains(got, "hidden") {
 			t.Errorf("%+v: got %q, want %q", tc.target, got, tc.want)
+		}
+	}
+}
+
+func TestATimeoutSaysWhetherTheReceiverWasReached(t *testing.T) {
+	for connected, want := range map[bool]string{true: "timed out after 30s: the receiver was reached", false: "that the receiver is up"} {
+		got := explain(&transport.Error{Fault: transport.Timeout, Connected: connected}, Timeout)
+		if !strings.Contains(got, want) || strings.Contains(got, "url") {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }
