@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -53,25 +54,51 @@ func keyBytes(secret string) int {
 	return len(key)
 }
 
-// services are the receivers that a URL's host gives away.
+// services are the receivers that take only some formats, by host and path. A Logic
+// App, a Power Automate flow and a Slack workflow take what they were built for.
 var services = []struct {
-	name   string
-	format Format
-	host   *regexp.Regexp
+	name    string
+	address *regexp.Regexp
+	formats []Format // the best first
 }{
-	{"Slack", Slack, regexp.MustCompile(`^hooks\.slack(-gov)?\.com$`)},
-	{"Google Chat", Text, regexp.MustCompile(`^chat\.googleapis\.com$`)},
-	{"Teams or Power Automate", Teams, regexp.MustCompile(`\.(webhook\.office|logic\.azure|api\.powerplatform)\.com$`)},
+	{
+		name:    "a Slack incoming webhook",
+		address: regexp.MustCompile(`^hooks\.slack(-gov)?\.com/services/`),
+		formats: []Format{Slack, Text},
+	},
+	{
+		name:    "a Google Chat webhook",
+		address: regexp.MustCompile(`^chat\.googleapis\.com/`),
+		formats: []Format{Text},
+	},
 }
 
-// Warnings are about settings that are allowed and probably wrong.
-func (t Target) Warnings() (warnings []string) {
+var teamsConnector = regexp.MustCompile(`^([^/]+\.webhook\.office\.com/|outlook\.office(365)?\.com/webhook)`)
+
+// urlWarning is empty unless t's messages surely cannot arrive.
+func (t Target) urlWarning() string {
 	u, err := url.Parse(t.URL)
+	if err != nil {
+		return ""
+	}
+	address := strings.ToLower(u.Hostname()) + u.Path
+	if teamsConnector.MatchString(address) {
+		return "url is a Teams connector's, and Microsoft has retired those. " +
+			"Make a webhook with the Workflows app in Teams, and give its url with format=teams."
+	}
 	for _, s := range services {
-		if err == nil && t.Format != s.format && s.host.MatchString(strings.ToLower(u.Hostname())) {
-			warnings = append(warnings, fmt.Sprintf("url belongs to %s, "+
-				"which may refuse or silently drop format=%s. Set format=%s.", s.name, t.Format, s.format))
+		if s.address.MatchString(address) && !slices.Contains(s.formats, t.Format) {
+			return fmt.Sprintf("url is %s, which cannot show format=%s. Set format=%s.", s.name, t.Format, s.formats[0])
 		}
+	}
+	return ""
+}
+
+// Warnings are about settings that are allowed, and yet wrong.
+func (t Target) Warnings() []string {
+	var warnings []string
+	if warning := t.urlWarning(); warning != "" {
+		warnings = append(warnings, warning)
 	}
 	if n := keyBytes(t.SigningSecret); n > 0 && n < specKeyBytes {
 		const short = "signing_secret is under the %d bytes that Standard Webhooks asks for, " +

@@ -104,14 +104,22 @@ func TestWarnings(t *testing.T) {
 		target Target
 		want   string
 	}{
-		{Target{URL: "https://HOOKS.slack.com:443/hidden", Format: JSON}, "format=slack"},
+		{Target{URL: "https://HOOKS.slack.com:443/services/hidden", Format: JSON}, "format=slack"},
 		{Target{URL: "https://chat.googleapis.com/hidden", Format: Slack}, "format=text"},
-		{Target{URL: "https://hidden.westeurope.logic.azure.com/", Format: JSON}, "format=teams"},
-		{Target{URL: "https://hidden.environment.api.powerplatform.com/", Format: Text}, "format=teams"},
-		{Target{URL: "https://hidden.webhook.office.com/", Format: Slack}, "format=teams"},
+		{Target{URL: "https://hooks.slack-gov.com/services/hidden", Format: Teams}, "format=slack"},
+		{Target{URL: "https://hooks.slack.com/services/hidden", Format: Text}, ""},
+		{Target{URL: "https://hooks.slack.com/triggers/hidden", Format: JSON}, ""},
+		{Target{URL: "https://hooks.slack.com/workflows/hidden", Format: Text}, ""},
+		{Target{URL: "https://hidden.westeurope.logic.azure.com/", Format: JSON}, ""},
+		{Target{URL: "https://hidden.environment.api.powerplatform.com/", Format: JSON}, ""},
+		{Target{URL: "https://hidden.webhook.office.com/webhookb2/hidden", Format: Teams}, "has retired"},
+		{Target{URL: "https://outlook.office.com/webhook/hidden", Format: Teams}, "has retired"},
+		{Target{URL: "https://outlook.office365.com/webhook/hidden", Format: JSON}, "has retired"},
+		{Target{URL: "https://hook.test/a.webhook.office.com/", Format: JSON}, ""},
+		{Target{URL: "https://hook.test/%"}, ""},
 		{Target{URL: "https://hook.test", SigningSecret: "whsec_" + base64.StdEncoding.EncodeToString(make([]byte, 23))}, "24 bytes"},
 		{Target{URL: "https://hook.test", SigningSecret: "whsec_" + base64.StdEncoding.EncodeToString(make([]byte, 24))}, ""},
-		{Target{URL: "https://hooks.slack.com/hidden", Format: Slack}, ""},
+		{Target{URL: "https://hooks.slack.com/services/hidden", Format: Slack}, ""},
 		{Target{URL: "https://hooks.slack.com.test/hooks.slack.com", Format: JSON}, ""},
 	} {
 		got := strings.Join(tc.target.Warnings(), "")
