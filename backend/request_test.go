@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -129,6 +130,34 @@ func TestAClientThatExpectsKVIsGivenTheRightPath(t *testing.T) {
 			for _, op := range []logical.Operation{logical.ReadOperation, update, logical.ListOperation} {
 				r.refused(400, op, path, nil, "avinode/ is not a KV mount", "use avinode/"+want+",", "version to 1")
 			}
+		}
+	})
+}
+
+func TestQuotesAroundACredentialAreKeptAndNamedFirst(t *testing.T) {
+	for _, around := range []string{`"%s"`, `'%s'`, "“%s”", "„%s“", "«%s»", "`%s`", `"%s",`} {
+		run(t, func(r *rig) {
+			quote := func(s string) string { return fmt.Sprintf(around, s) }
+			startsWith := func(text, start string) {
+				r.Helper()
+				r.equal(text, strings.HasPrefix(text, start+" starts and ends with quotes"), true)
+			}
+			startsWith(r.configure("a", data{"api_token": quote(testAPIToken), "secret_ttl": "1d"}).warnings, "api_token")
+			r.has(r.read("creds/a"), data{"api_token": quote(testAPIToken)})
+			r.contains(r.write("check/a", nil).text("api_detail"), "; api_token starts and ends with quotes")
+			r.refused(400, update, "rotate/a", data{"client_secret": quote(testSecret)}, "); client_secret starts and ends with quotes", "; otherwise check")
+			r.refused(400, update, "config/a", data{"client_id": quote("id")}, "); client_id starts and ends with quotes")
+			r.refused(400, update, "config/a", data{"auth_method": quote("post")}, `"a": auth_method starts and ends with quotes`, "it must be one of")
+
+			startsWith(r.configure("b", data{"client_secret": quote(testSecret), "verify_connection": false}).warnings, "client_secret")
+			r.contains(r.do(logical.ReadOperation, "creds/b", nil).message, "client_secret starts and ends with quotes")
+			r.refused(400, update, "webhooks/w", data{"url": quote(hookURL)}, "url starts and ends with quotes")
+			startsWith(r.write("webhooks/w", data{"url": hookURL, "authorization": quote("Bearer t")}).warnings, "authorization")
+		})
+	}
+	run(t, func(r *rig) {
+		for _, apiToken := range []string{`"`, `a"b"`, `"a"b`} {
+			r.equal("warnings", r.configure("a", data{"api_token": apiToken, "secret_ttl": "90d"}).warnings, "")
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package connection
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -43,7 +44,7 @@ func (v *version) Explain(failure *tokencache.Failure) string {
 // Remedy says what to do about a failed request.
 func (v *version) Remedy(err error) string {
 	if e, ok := errors.AsType[*avinode.Error](err); ok {
-		return v.narrowRemedy(e)
+		return afterHint(v.quotesHint(e), v.narrowRemedy(e))
 	}
 	switch {
 	case errors.Is(err, tokencache.ErrShortGrant):
@@ -58,6 +59,29 @@ func (v *version) Remedy(err error) string {
 		return "try them with: " + v.checkCommand()
 	}
 	return "try again later"
+}
+
+// quotesHint is about a value that e has found fault with, if that is in quotes.
+func (v *version) quotesHint(e *avinode.Error) string {
+	cfg := v.Config
+	switch e.Kind {
+	case avinode.InvalidClient:
+		return cmp.Or(
+			input.QuotesHint("client_secret", cfg.ClientSecret),
+			input.QuotesHint("client_id", cfg.ClientID),
+			input.QuotesHint("jwt_audience", cfg.inUse().JWTAudience),
+		)
+	case avinode.APITokenRefused:
+		return input.QuotesHint("api_token", cfg.APIToken)
+	}
+	return ""
+}
+
+func afterHint(hint, remedy string) string {
+	if hint == "" {
+		return remedy
+	}
+	return hint + "; otherwise " + remedy
 }
 
 func (v *version) checkCommand() string {

@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
@@ -69,7 +70,11 @@ func (m *Manager) write(
 			return err
 		}
 		cfg = c.Config
-		warnings = append(c.Warnings(), c.inputWarnings(old.config(), f, back.Echoes)...)
+		warnings = slices.Concat(
+			f.QuotesWarnings("client_id", "client_secret", "api_token", "jwt_audience", "base_url"),
+			c.Warnings(),
+			c.inputWarnings(old.config(), f, back.Echoes),
+		)
 		return nil
 	})
 	return cfg, warnings, err

@@ -44,11 +44,15 @@ func Get[T any](f *Form, field string, fallback T, parse func(string) (T, error)
 		return fallback
 	}
 	value, err := parse(f.Values[field])
-	if err != nil {
-		f.Refuse("%s %s", field, err)
-		return fallback
+	if err == nil {
+		return value
 	}
-	return value
+	if hint := QuotesHint(field, f.Values[field]); hint != "" {
+		f.Refuse("%s; it %s", hint, err)
+	} else {
+		f.Refuse("%s %s", field, err)
+	}
+	return fallback
 }
 
 // Set is Get into *into, which an absent field leaves alone.

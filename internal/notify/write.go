@@ -37,7 +37,7 @@ func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form,
 		if err != nil {
 			return err
 		}
-		warnings = n.Webhooks.Peek(name).Config.inputWarnings(before)
+		warnings = n.Webhooks.Peek(name).Config.inputWarnings(before, f)
 		return nil
 	})
 	return warnings, err
