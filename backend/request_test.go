@@ -3,10 +3,13 @@ package backend
 import (
 	"context"
 	"fmt"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
 	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
 
 func TestUntidyInputGivesTheCleanResult(t *testing.T) {
@@ -64,7 +67,7 @@ func TestBadInputNamesTheFieldAndTheCause(t *testing.T) {
 		{"base_url", "https://id:pw@sim.test", "credentials"},
 		{"base_url", "https://sim.test/api?a=b", "query"},
 		{"ca_cert", "ca.pem", "ca_cert=@"},
-		{"ca_cert", strings.Repeat("x", 256<<10+1), "limit of 262144"},
+		{"ca_cert", strings.Repeat("x", 384<<10+1), "limit of 393216"},
 		{"token_ttl", 30, "write 30m"},
 		{"token_ttl", "90s", "whole minutes"},
 		{"token_ttl", "121m", "1m to 120m"},
@@ -159,5 +162,20 @@ func TestQuotesAroundACredentialAreKeptAndNamedFirst(t *testing.T) {
 		for _, apiToken := range []string{`"`, `a"b"`, `"a"b`} {
 			r.equal("warnings", r.configure("a", data{"api_token": apiToken, "secret_ttl": "90d"}).warnings, "")
 		}
+	})
+}
+
+func TestALargeBundleWithAnOldRootIsStoredWholeWithAWarning(t *testing.T) {
+	server := httptest.NewTLSServer(nil)
+	server.Close()
+	bundle := "# Issuer: Főtanúsítvány\n" + avinodetest.NegativeSerialPEM(server)
+	for len(bundle)+len(certPEM)+1 <= 384<<10 {
+		bundle += certPEM + "\n"
+	}
+	run(t, func(r *rig) {
+		r.contains(r.configure("a", data{"ca_cert": bundle}).warnings, "left out: block 1 (x509: negative serial number)")
+		r.contains(r.write("webhooks/w", data{"url": hookURL, "ca_cert": bundle}).warnings, "left out: block 1")
+		r.equal("read as written", r.read("config/a").text("ca_cert") == strings.TrimSpace(bundle), true)
+		r.equal("fits in Consul", len(r.contents()["config/a"]) < 500<<10, true)
 	})
 }

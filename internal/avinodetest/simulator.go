@@ -4,6 +4,7 @@
 package avinodetest
 
 import (
+	"bytes"
 	"crypto/rand"
 	"crypto/tls"
 	"encoding/json"
@@ -85,6 +86,19 @@ func (s *Simulator) Start() *Simulator {
 // CertPEM returns a test server's certificate.
 func CertPEM(server *httptest.Server) string {
 	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))
+}
+
+// NegativeSerialPEM is CertPEM with a negative serial number, which some old roots
+// have and Go cannot parse.
+func NegativeSerialPEM(server *httptest.Server) string {
+	cert := server.Certificate()
+	der := bytes.Clone(cert.Raw)
+	serialAt := bytes.Index(der, cert.SerialNumber.Bytes())
+	if der[serialAt-1] == 0 { // It is padded, to keep it positive.
+		serialAt--
+	}
+	der[serialAt] = 0x80
+	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}))
 }
 
 // Close ends stalled requests and stops listening.

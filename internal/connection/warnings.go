@@ -10,6 +10,7 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
 )
 
 // inputWarnings are about what the writer of f may not have meant. old is nil
@@ -20,6 +21,7 @@ func (v *version) inputWarnings(old *Config, f *input.Form, echoes []string) []s
 		v.noExpiryWarning(old, f.Without(echoes...)),
 		retiredSecretWarning(old, v.Config),
 		clearedAPITokenWarning(old, v.Config),
+		transport.RootsWarning(f.Values["ca_cert"]),
 		rotateByWarning(old, f),
 		tokenTTLWarning(v.Config, f),
 		unitWarning(f, "secret_ttl"),

@@ -17,7 +17,7 @@ import (
 const (
 	MaxSecret = 4 << 10
 	MaxURL    = 4 << 10
-	MaxCACert = 256 << 10
+	MaxCACert = 384 << 10 // Consul stores no entry over 512 KiB.
 )
 
 // Line returns s without the blanks, line ends and byte-order mark around it.

@@ -86,6 +86,9 @@ func (c Config) applyForm(f *input.Form) (Config, error) {
 // inputWarnings are about what a write that made c of old may not have meant.
 func (c Config) inputWarnings(old Config, f *input.Form) []string {
 	warnings := f.QuotesWarnings("authorization")
+	if warning := transport.RootsWarning(f.Values["ca_cert"]); warning != "" {
+		warnings = append(warnings, warning)
+	}
 	if old.SigningSecret != "" && c.SigningSecret == "" {
 		warnings = append(warnings, "signing_secret was empty, so the stored one is gone and messages are not signed.")
 	}

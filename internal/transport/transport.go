@@ -4,12 +4,8 @@ package transport
 
 import (
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"errors"
-	"fmt"
 	"net/http"
-	"strings"
 	"time"
 )
 
@@ -31,7 +27,7 @@ func For(caPEM string) http.RoundTripper {
 		if req.URL.Scheme != "https" {
 			return nil, errors.New("only HTTPS is allowed")
 		}
-		roots, err := ParseRoots(caPEM)
+		roots, err := parseRoots(caPEM)
 		if err != nil {
 			return nil, err
 		}
@@ -40,40 +36,10 @@ func For(caPEM string) http.RoundTripper {
 			DisableKeepAlives:      true,
 			MaxResponseHeaderBytes: 64 << 10,
 			// Avinode supports TLS 1.2 and promises nothing newer.
-			TLSClientConfig:     &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
+			TLSClientConfig:     &tls.Config{RootCAs: roots.pool, MinVersion: tls.VersionTLS12},
 			TLSHandshakeTimeout: 10 * time.Second,
 		}
 		defer t.CloseIdleConnections() // ends a dial that the request has given up on
 		return t.RoundTrip(req)
 	})
-}
-
-// ParseRoots reads one or more PEM certificates, and returns nil for empty
-// input. Unlike x509's AppendCertsFromPEM it skips no damaged block.
-func ParseRoots(caPEM string) (*x509.CertPool, error) {
-	if caPEM == "" {
-		return nil, nil
-	}
-	roots := x509.NewCertPool()
-	n := 0
-	block, rest := pem.Decode([]byte(caPEM))
-	for block != nil {
-		n++
-		cert, err := x509.ParseCertificate(block.Bytes)
-		if err != nil {
-			return nil, fmt.Errorf("PEM block %d is not a certificate; give certificates only, and no private key", n)
-		}
-		roots.AddCert(cert)
-		block, rest = pem.Decode(rest)
-	}
-	if n == 0 || n != strings.Count(caPEM, "-----BEGIN") {
-		return nil, errors.New("is not whole PEM; give the certificates themselves, as in ca_cert=@ca.pem")
-	}
-	return roots, nil
-}
-
-// CheckRoots returns caPEM if ParseRoots can read it.
-func CheckRoots(caPEM string) (string, error) {
-	_, err := ParseRoots(caPEM)
-	return caPEM, err
 }

@@ -91,18 +91,3 @@ func TestNoRequestMeetsAStaleSocket(t *testing.T) {
 		resp.Body.Close()
 	}
 }
-
-func TestParseRoots(t *testing.T) {
-	_, ca := start(t, nil, 0)
-	for text, ok := range map[string]bool{
-		ca:                   true,
-		"# root\n" + ca + ca: true,
-		"ca.pem":             false,
-		ca + ca[:200]:        false,
-		ca + "-----BEGIN PRIVATE KEY-----\nAAAA\n-----END PRIVATE KEY-----\n": false,
-	} {
-		if _, err := ParseRoots(text); (err == nil) != ok {
-			t.Errorf("%q: got %v, want ok=%v", text, err, ok)
-		}
-	}
-}
