@@ -70,6 +70,9 @@ func newBackend(ctx context.Context, conf *logical.BackendConfig, now func() tim
 		return nil, err
 	}
 	b.start(conf.StorageView, now)
+	if problem := transport.ProxyProblem(); problem != "" {
+		b.Logger().Warn(problem)
+	}
 
 	// The router tries these in order, so the busiest comes first.
 	b.Paths = []*framework.Path{

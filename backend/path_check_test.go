@@ -1,13 +1,17 @@
 package backend
 
 import (
+	"errors"
 	"fmt"
+	"net/http"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/transport"
 )
 
 func TestCheckNamesTheCauseAndTheRemedy(t *testing.T) {
@@ -83,5 +87,24 @@ func TestCheckObeysARateLimitAndKeepsItsToken(t *testing.T) {
 		r.has(got, data{"ok": true, "api": "ok"})
 		r.contains(got.text("token_detail"), r.read("creds/a").text("token_id"))
 		r.equal("requests", r.sim.Requests(), 2)
+	})
+}
+
+func TestAProxyVariableThatIsNoURLIsNamedWithoutItsValue(t *testing.T) {
+	t.Setenv("HTTPS_PROXY", "http://user:4711/hidden%@127.0.0.1:9")
+	run(t, func(r *rig) {
+		log := fmt.Sprint(r.log.take())
+		r.b.mount.Transport = func(string) http.RoundTripper {
+			return transport.Func(func(*http.Request) (*http.Response, error) { return nil, errors.New("dial user:4711") })
+		}
+		r.configure("a", data{"verify_connection": false})
+		r.write("webhooks/w", data{"url": hookURL})
+		for _, text := range []string{
+			log, r.do(logical.ReadOperation, "creds/a", nil).message, r.write("check/a", nil).text("tls_detail"),
+			r.read("status/a").text("last_error"), r.do(update, "webhooks/w/test", nil).message,
+		} {
+			r.contains(text, "HTTPS_PROXY is not a valid URL", "percent-encode")
+			r.equal("some of its value is in: "+text, strings.Contains(text, "hidden") || strings.Contains(text, "4711"), false)
+		}
 	})
 }

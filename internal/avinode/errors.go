@@ -216,8 +216,9 @@ func (x *exchange) unanswered(err *transport.Error) *Error {
 		kind = ProxyFailure
 	}
 	detail := err.Error()
-	// Once the request is sent, net/http's errors can quote an echo of it.
-	if !err.Connected {
+	// Once the request is sent, net/http's errors can quote an echo of it. Before,
+	// they can quote the part of a proxy's password that was taken for its address.
+	if !err.Connected && err.ProxyProblem == "" {
 		detail += ": " + x.secrets.scrub(err.Cause.Error())
 	}
 	e := x.fail(kind, detail)

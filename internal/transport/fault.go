@@ -32,9 +32,16 @@ type Error struct {
 	Connected bool
 	// Cause can quote the host and whatever the peer sent.
 	Cause error
+	// ProxyProblem, if there is one, may be the real cause.
+	ProxyProblem string
 }
 
-func (e *Error) Error() string { return string(e.Fault) }
+func (e *Error) Error() string {
+	if e.ProxyProblem == "" {
+		return string(e.Fault)
+	}
+	return string(e.Fault) + "; " + e.ProxyProblem
+}
 
 // Do sends req, once.
 func Do(rt http.RoundTripper, req *http.Request) (*http.Response, *Error) {
@@ -48,7 +55,7 @@ func Do(rt http.RoundTripper, req *http.Request) (*http.Response, *Error) {
 	if fault == Broken {
 		fault = p.whereItBroke()
 	}
-	return nil, &Error{Fault: fault, Connected: p.connected.Load(), Cause: err}
+	return nil, &Error{Fault: fault, Connected: p.connected.Load(), Cause: err, ProxyProblem: ProxyProblem()}
 }
 
 // progress is how far a request has got.
