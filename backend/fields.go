@@ -100,6 +100,8 @@ func cleanText(field, s string, schema *framework.FieldSchema) (string, error) {
 	switch {
 	case schema.DisplayAttrs.EditType == editFile:
 		return input.Lines(s)
+	case field == "description":
+		return input.Prose(s)
 	case schema.DisplayAttrs.Sensitive, field == "client_id", field == "jwt_audience":
 		return input.Line(s) // Each character counts.
 	}

@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/hashicorp/vault/sdk/logical"
 
@@ -177,5 +178,19 @@ func TestALargeBundleWithAnOldRootIsStoredWholeWithAWarning(t *testing.T) {
 		r.contains(r.write("webhooks/w", data{"url": hookURL, "ca_cert": bundle}).warnings, "left out: block 1")
 		r.equal("read as written", r.read("config/a").text("ca_cert") == strings.TrimSpace(bundle), true)
 		r.equal("fits in Consul", len(r.contents()["config/a"]) < 500<<10, true)
+	})
+}
+
+func TestADescriptionIsKeptAsWrittenAndACredentialStaysStrict(t *testing.T) {
+	const text = "Crew\u3000desk \U0001F469\u200d\u2708\ufe0f"
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"description": text, "secret_ttl": "1d"})
+		synctest.Wait()
+		r.has(r.read("config/a"), data{"description": text})
+		r.equal("in the reminder", r.received.take()[0].Data.Description, text)
+		for _, field := range []string{"client_id", "client_secret", "api_token", "jwt_audience"} {
+			r.refused(400, update, "config/a", data{field: "a\u00a0b"}, field+" has the invisible character")
+		}
 	})
 }

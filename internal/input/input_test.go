@@ -158,3 +158,32 @@ func TestSuggest(t *testing.T) {
 		}
 	}
 }
+
+// asWritten has an emoji with a joiner, a flag of tags, Persian, Malayalam, Hebrew
+// with a mark, Japanese and French spaces, Thai, and a soft hyphen.
+var asWritten = []string{
+	"Crew desk \U0001F469\u200d\u2708\ufe0f", "\U0001F3F4\U000E0067\U000E0062\U000E0073\U000E0063\U000E0074\U000E007F",
+	"می\u200cخواهم", "അവന്\u200d", "\u200fשלום (EU)\u200f", "運航\u3000部", "Qui\u202f? Nous\u00a0!", "ฝ่าย\u200bบิน", "Flug\u00adbetrieb",
+}
+
+func TestProse(t *testing.T) {
+	cases := map[string]string{
+		"\ufeff\u200b a\tb\u00a0\r\n": "a b",
+		"\u202aa\u202c":               "a",
+		"a\x00b\x00":                  "ab",
+		"a\nb":                        "!line break",
+		"a\rb":                        "!line break",
+		"a\x1bb":                      "!control character U+001B",
+		"a\u0085b":                    "!control character",
+		"a\u2028b":                    "!control character",
+		"a\u202ab":                    "!direction override",
+		"a\u202eb":                    "!direction override U+202E",
+		"a\u2066b":                    "!direction override",
+		"a\u2069b":                    "!direction override",
+		"caf\xe9":                     "!not valid UTF-8",
+	}
+	for _, text := range asWritten {
+		cases[text] = text
+	}
+	expect(t, Prose, cases)
+}

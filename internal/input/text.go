@@ -20,7 +20,8 @@ const (
 	MaxCACert = 384 << 10 // Consul stores no entry over 512 KiB.
 )
 
-// Line returns s without the blanks, line ends and byte-order mark around it.
+// Line returns s without the blanks, line ends and byte-order mark around it. It
+// suits a credential, in which no character may be out of sight.
 func Line(s string) (string, error) {
 	s, err := decode(s)
 	if err != nil {
@@ -28,16 +29,53 @@ func Line(s string) (string, error) {
 	}
 	s = strings.TrimFunc(s, isPadding)
 	for _, r := range s {
-		switch {
-		case r == '\n' || r == '\r':
-			return "", errors.New("has a line break (a control character) inside it; give one line")
-		case unicode.IsControl(r):
-			return "", fmt.Errorf("has the control character %U inside it; copy the value again", r)
-		case r != ' ' && isPadding(r):
+		if unicode.IsControl(r) {
+			return "", controlError(r)
+		}
+		if r != ' ' && isPadding(r) {
 			return "", fmt.Errorf("has the invisible character %U inside it; copy the value again", r)
 		}
 	}
 	return s, nil
+}
+
+// Prose is Line for what people write for each other. It keeps the joiners, marks
+// and spaces that scripts and emoji need.
+func Prose(s string) (string, error) {
+	s, err := decode(s)
+	if err != nil {
+		return "", err
+	}
+	s = strings.TrimFunc(s, isPastedAlong)
+	s = strings.ReplaceAll(s, "\t", " ")
+	for _, r := range s {
+		if unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) {
+			return "", controlError(r)
+		}
+		if overridesDirection(r) {
+			return "", fmt.Errorf("has the direction override %U inside it, which can disguise text; remove it", r)
+		}
+	}
+	return s, nil
+}
+
+func controlError(r rune) error {
+	if r == '\n' || r == '\r' {
+		return errors.New("has a line break (a control character) inside it; give one line")
+	}
+	return fmt.Errorf("has the control character %U inside it; copy the value again", r)
+}
+
+// overridesDirection is true of embeddings, overrides and isolates, and not of the marks.
+func overridesDirection(r rune) bool {
+	return '\u202a' <= r && r <= '\u202e' || '\u2066' <= r && r <= '\u2069'
+}
+
+// isPastedAlong is true of what files and clipboards put around text.
+func isPastedAlong(r rune) bool {
+	const byteOrderMark = '\ufeff'
+	const zeroWidthSpace = '\u200b'
+	return unicode.IsSpace(r) || r == byteOrderMark || r == zeroWidthSpace || overridesDirection(r)
 }
 
 // Words is Line for text in which any kind of blank means a space.
