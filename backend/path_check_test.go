@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -107,4 +108,98 @@ func TestAProxyVariableThatIsNoURLIsNamedWithoutItsValue(t *testing.T) {
 			r.equal("some of its value is in: "+text, strings.Contains(text, "hidden") || strings.Contains(text, "4711"), false)
 		}
 	})
+}
+
+func apiError(status int, title string) http.Handler {
+	return avinodetest.Respond(status, fmt.Sprintf(`{"meta":{"errors":[{"title":%q,"code":"ERR_INPUT_GENERIC_INVALID"}]}}`, title))
+}
+
+func TestCheckShowsTheAPIsOwnCauseAndNoRemedyThatItHasRuledOut(t *testing.T) {
+	for _, tc := range []struct {
+		answer http.Handler
+		says   string
+	}{
+		{apiError(400, "X-Avinode-Product is\nmissing"), `Avinode says "X-Avinode-Product is missing"`},
+		{apiError(400, "Bad X-Avinode-SentTimestamp"), "refused the request's timestamp"},
+		{apiError(200, "Filter too short"), `Avinode says "Filter too short"`},
+		{apiError(422, "Filter too short"), `Avinode says "Filter too short"`},
+		{apiError(401, "Bad Authorization"), "issued a moment ago"},
+		{apiError(401, "Bad X-Avinode-ApiToken "+testAPIToken), `Avinode says "[withheld`},
+		{avinodetest.Respond(400, ""), "refused the call (HTTP 400); if"},
+		{avinodetest.Respond(404, "<html>"), "refused the call"},
+		{avinodetest.Respond(200, "<html>"), "the token request got through"},
+		{avinodetest.Respond(302, ""), "the token request got through"},
+		{avinodetest.Stall(), "no answer in time"},
+	} {
+		run(t, func(r *rig) {
+			r.configure("a", data{"api_token": testAPIToken})
+			r.sim.SetAPIFault(tc.answer)
+			got := r.write("check/a", nil)
+			r.has(got, data{"clock": "ok", "api": "failed"})
+			detail := got.text("api_detail")
+			r.contains(detail, tc.says)
+			r.equal("ruled out, or secret, in: "+detail, regexp.MustCompile(`clock|firewall|base_url|DNS|rebuilt|`+testAPIToken).FindString(detail), "")
+
+			status := r.read("status/a")
+			r.has(status, data{"state": "ok", "token_failures": 0})
+			r.contains(status.text("last_error"), "/airports/search")
+			_, title, hasTitle := strings.Cut(detail, `Avinode says "`)
+			r.equal("last_error has a title", strings.Contains(status.text("last_error"), "| title: "+title[:min(9, len(title))]), hasTitle)
+		})
+	}
+}
+
+func TestCheckBlamesTheClockOnlyForWhatItCouldHaveCaused(t *testing.T) {
+	noDate := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Del("Date")
+		fmt.Fprint(w, `{"access_token":"never-issued"}`)
+	})
+	for _, tc := range []struct {
+		token, api http.Handler
+		want       string
+	}{
+		{nil, apiError(400, "Bad X-Avinode-SentTimestamp"), "6m0s behind"},
+		{nil, avinodetest.Respond(400, ""), "6m0s behind"},
+		{nil, avinodetest.Respond(401, ""), "6m0s behind"},
+		{nil, apiError(400, "Bad X-Avinode-Product"), ""},
+		{nil, avinodetest.Down(), ""},
+		{noDate, avinodetest.Respond(400, ""), "check the Vault server's clock"},
+	} {
+		run(t, func(r *rig) {
+			r.configure("a", data{"api_token": testAPIToken})
+			r.sim.SetSkew(6 * time.Minute)
+			r.sim.SetFault(tc.token)
+			r.sim.SetAPIFault(tc.api)
+			detail := r.write("check/a", nil).text("api_detail")
+			r.contains(detail, tc.want)
+			r.equal("the clock in: "+detail, strings.Contains(detail, "clock"), tc.want != "")
+		})
+	}
+}
+
+func TestTheSandboxsRebuildIsNamedOnlyWhenItCouldBeTheCause(t *testing.T) {
+	const monday = 2 * oneDay
+	for _, tc := range []struct {
+		at          time.Duration
+		environment string
+		token, api  http.Handler
+		named       bool
+	}{
+		{monday + 7*time.Hour, "sandbox", nil, avinodetest.Down(), true},
+		{monday + 7*time.Hour, "production", nil, avinodetest.Down(), false},
+		{monday + 7*time.Hour, "production", avinodetest.Down(), nil, false},
+		{monday + 5*time.Hour, "sandbox", avinodetest.Down(), nil, false},
+		{monday + 9*time.Hour, "sandbox", avinodetest.Down(), nil, false},
+		{monday + 9*time.Hour, "sandbox", avinodetest.Refuse(), nil, true},
+		{7 * time.Hour, "sandbox", avinodetest.Down(), nil, false},
+	} {
+		run(t, func(r *rig) {
+			r.configure("a", data{"api_token": testAPIToken, "environment": tc.environment})
+			time.Sleep(tc.at)
+			r.sim.SetFault(tc.token)
+			r.sim.SetAPIFault(tc.api)
+			got := fmt.Sprint(r.write("check/a", data{"call_api": true}).data)
+			r.equal(got, strings.Contains(got, "rebuilt on Mondays"), tc.named)
+		})
+	}
 }

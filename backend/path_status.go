@@ -46,10 +46,11 @@ func (b *backend) pathStatus() *framework.Path {
 				"token_id":          textField("The live token's fingerprint."),
 				"token_expires_at":  textField("When the live token expires."),
 				"last_success":      textField("When a token was last issued."),
-				"last_error": textField("The last failed request, in one line for Avinode's support: " +
-					"time, URL, HTTP status, codes, and redacted response and request."),
+				"last_error": textField("The last failed token request, or API call of check/, in one " +
+					"line for Avinode's support: time, URL, HTTP status, codes, title, " +
+					"and redacted response and request."),
 				"last_error_at":   textField("When that request was sent."),
-				"last_error_kind": textField("Its outcome, as in the metrics."),
+				"last_error_kind": textField("Its kind: for a token request, the outcome in the metrics."),
 				"reads":           field(framework.TypeInt64, "Requests to creds/ and refresh/."),
 				"cache_hits":      field(framework.TypeInt64, "Reads served at once from memory."),
 				"short_leases": field(framework.TypeInt64, "Leases cut to 5 seconds because their caller "+

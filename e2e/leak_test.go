@@ -55,6 +55,7 @@ func echoes() []http.Handler {
 		rawEcho("HTTP/1.1 302 Found\r\nLocation: /"), avinodetest.Reset(),
 		avinodetest.Respond(401, fmt.Sprintf(`{"error":%q,"errorDetails":[{"code":%q}],"error_description":%q}`, secretMarker, apiMarker, clientSecret)),
 		avinodetest.Respond(200, fmt.Sprintf(`{"access_token":%q,"expires_in":600}`, strings.ReplaceAll(clientSecret, " ", "+"))),
+		avinodetest.Respond(400, fmt.Sprintf(`{"meta":{"errors":[{"title":%q},{"title":%q}]}}`, apiMarker[:9], apiMarker[9:])),
 		avinodetest.Respond(200, fmt.Sprintf(`{"access_token":"t","expires_in":%q,"token_type":%[1]q}`, clientSecret)),
 	}
 	for _, encode := range avinodetest.Encodings() {
@@ -110,6 +111,10 @@ func TestNoSecretComesOut(t *testing.T) {
 			name := fmt.Sprint(method, i)
 			create(name, name)
 			accessToken = e.token(name)
+			e.sim.SetAPIFault(fault)
+			do("PUT", "check/"+name, nil)
+			do("GET", "status/"+name, nil)
+			e.sim.SetAPIFault(nil)
 			e.sim.SetFault(fault)
 			r.fault.Store(&fault)
 			everyPath(name)

@@ -150,21 +150,6 @@ func SkewSpoilsAssertion(skew time.Duration) bool {
 	return skew < slack-backdating || skew > assertionLife-slack
 }
 
-// Ping makes one read-only API call with accessToken and the API token.
-func (c *Client) Ping(ctx context.Context, accessToken string) *Error {
-	x := c.newExchange(http.MethodGet, c.BaseURL+"/airports/search?filter=KJFK")
-	x.secrets = append(x.secrets, accessToken)
-	x.header.Set("Authorization", "Bearer "+accessToken)
-	x.header.Set("X-Avinode-ApiToken", c.APIToken)
-	x.header.Set("X-Avinode-SentTimestamp", time.Now().UTC().Format("2006-01-02T15:04:05.000Z"))
-	x.header.Set("X-Avinode-Product", c.Product)
-	x.header.Set("X-Avinode-ApiVersion", "v1.0")
-	if err := x.send(ctx, c.Transport); err != nil {
-		return err
-	}
-	return pingError(x)
-}
-
 // exchange is one request and, once sent, its answer.
 type exchange struct {
 	method, url string
@@ -172,6 +157,7 @@ type exchange struct {
 	form        url.Values
 	secrets     secrets // as configured, and as they go over the wire
 	maxWait     time.Duration
+	isAPICall   bool
 
 	sentAt time.Time
 	status int

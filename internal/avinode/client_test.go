@@ -93,10 +93,10 @@ func TestPingErrors(t *testing.T) {
 		body   io.Reader
 		want   Kind
 	}{
-		{200, strings.NewReader(`{"meta":{"errors":[{"title":"No","code":"E1"}]}}`), BadResponse},
+		{200, strings.NewReader(`{"meta":{"errors":[{"title":"No","code":"E1"}]}}`), APIRefused},
 		{200, strings.NewReader("<html>"), BadResponse},
 		{200, iotest.ErrReader(io.ErrUnexpectedEOF), NetworkFailure},
-		{400, strings.NewReader("token-Ub2Wd4Xf6Yh8 is odd"), BadTimestamp},
+		{400, strings.NewReader("token-Ub2Wd4Xf6Yh8 is odd"), APIRefused},
 		{401, strings.NewReader(`{"meta":{"errors":[{"title":"Invalid Authorization header","code":"ERR_INPUT_GENERIC_INVALID"}]}}`), InvalidToken},
 		{401, strings.NewReader(`{"meta":{"errors":[{"title":"Bad X-Avinode-SentTimestamp"}]}}`), BadTimestamp},
 		{200, strings.NewReader(`{"meta":{"errors":[{"title":"Bad X-Avinode-ApiToken"}]}}`), APITokenRefused},
@@ -104,6 +104,13 @@ func TestPingErrors(t *testing.T) {
 		{401, strings.NewReader(`{"error":"invalid_token"}`), InvalidToken},
 		{401, strings.NewReader(testAPIToken), APITokenRefused},
 		{403, http.NoBody, Forbidden},
+		{401, strings.NewReader(`{"meta":{"errors":[{"title":"Bad X-Avinode-Product"}]}}`), APIRefused},
+		{401, strings.NewReader(`{"meta":{"errors":[{"code":"E1"},{"code":"E2"}]}}`), APITokenRefused},
+		{404, http.NoBody, APIRefused},
+		{400, strings.NewReader(`{"meta":{"errors":[{"title":"token-Ub2Wd4Xf6Yh8 is odd"}]}}`), APIRefused},
+		{302, http.NoBody, Redirected},
+		{407, http.NoBody, ProxyFailure},
+		{503, strings.NewReader(`{"meta":{"errors":[{"title":"Authorization is down"}]}}`), ServerError},
 		{429, iotest.ErrReader(io.ErrUnexpectedEOF), RateLimited},
 	} {
 		err := canned(tc.status, tc.body).Ping(t.Context(), "token-Ub2Wd4Xf6Yh8")

@@ -16,7 +16,7 @@ import (
 type Kind string
 
 // The first five are the rows of Avinode's table of token errors. The last
-// four come from API calls only.
+// five come from API calls only.
 const (
 	Malformed          Kind = "malformed_request"
 	InvalidClient      Kind = "invalid_client"
@@ -31,15 +31,16 @@ const (
 	InvalidToken       Kind = "invalid_token"
 	APITokenRefused    Kind = "api_token_refused"
 	BadTimestamp       Kind = "bad_timestamp"
+	APIRefused         Kind = "api_refused"
 	Forbidden          Kind = "forbidden"
 )
 
 // Rejected reports whether Avinode turned the credentials down.
 func (k Kind) Rejected() bool { return k == InvalidClient || k == UnauthorizedClient }
 
-const apiPause = ", and wait 5 to 10 minutes before the next call"
+type explanation struct{ cause, remedy string }
 
-var explanations = map[Kind]struct{ cause, remedy string }{
+var explanations = map[Kind]explanation{
 	Malformed: {
 		cause:  "Avinode could not read the request",
 		remedy: "check that base_url is the API root and that no proxy rewrites form bodies",
@@ -77,22 +78,6 @@ var explanations = map[Kind]struct{ cause, remedy string }{
 		cause:  "the proxy did not pass the request on",
 		remedy: "check HTTPS_PROXY, its credentials and NO_PROXY on the Vault server",
 	},
-	InvalidToken: {
-		cause:  "the API refused the access token",
-		remedy: "check that the token was not just revoked and that base_url is the API root" + apiPause,
-	},
-	APITokenRefused: {
-		cause:  "the API refused the API token",
-		remedy: "check api_token against the connection's page in Avinode" + apiPause,
-	},
-	BadTimestamp: {
-		cause:  "the API refused the request, which usually means its timestamp",
-		remedy: "check the Vault server's clock" + apiPause,
-	},
-	Forbidden: {
-		cause:  "the connection is authenticated but has no permission to search airports",
-		remedy: "ask Avinode for access if your applications need that; other calls may work",
-	},
 	BadResponse: {
 		cause:  "Avinode's answer is not usable",
 		remedy: "check that base_url is the API root and that no proxy or firewall answers in its place",
@@ -108,6 +93,7 @@ type Error struct {
 	Connected  bool          // the TLS connection stood
 	Status     int           // zero if no answer came
 	Codes      []string      // Avinode's own error codes
+	Title      string        // what Avinode's API gave as the cause
 	Response   string        // the start of the body
 	Detail     string        // what went wrong, where Kind and Status do not say
 	RetryAfter time.Duration // zero unless the answer asked for a wait
@@ -115,9 +101,11 @@ type Error struct {
 	// SpentFor is set if a token came with no life left. A server that hands one
 	// token out until it expires has the next after this long.
 	SpentFor time.Duration
+
+	isAPICall bool
 }
 
-// Error gives the cause. It leaves out Response, the server's free text.
+// Error gives the cause. It leaves out Title and Response, the server's free text.
 func (e *Error) Error() string {
 	var facts []string
 	if e.Status != 0 {
@@ -127,18 +115,26 @@ func (e *Error) Error() string {
 	if e.Detail != "" {
 		facts = append(facts, e.Detail)
 	}
-	return fmt.Sprintf("%s (%s)", explanations[e.Kind].cause, strings.Join(facts, ", "))
+	return fmt.Sprintf("%s (%s)", e.explanation().cause, strings.Join(facts, ", "))
 }
 
 // Remedy says what to do about it.
-func (e *Error) Remedy() string {
-	if e.SpentFor > 0 {
-		return "try again; if it lasts, raise token_ttl, or send Avinode's support last_error from the status"
+func (e *Error) Remedy() string { return e.explanation().remedy }
+
+func (e *Error) explanation() explanation {
+	if x, ok := apiExplanations[e.Kind]; ok && e.isAPICall {
+		return x
 	}
-	if e.Kind == NetworkFailure && e.Connected {
-		return "it could be reached, so try later; if it lasts, check any firewall or proxy on the way"
+	x := explanations[e.Kind]
+	switch {
+	case e.isAPICall:
+		x.remedy = otherAPIRemedy
+	case e.SpentFor > 0:
+		x.remedy = "try again; if it lasts, raise token_ttl, or " + askSupport
+	case e.Kind == NetworkFailure && e.Connected:
+		x.remedy = "it could be reached, so try later; if it lasts, check any firewall or proxy on the way"
 	}
-	return explanations[e.Kind].remedy
+	return x
 }
 
 // Report gives what Avinode's support asks for.
@@ -149,6 +145,9 @@ func (e *Error) Report() string {
 	} else {
 		parts = append(parts, fmt.Sprint("HTTP status: ", e.Status))
 		parts = append(parts, "codes: "+strings.Join(e.Codes, ", "))
+		if e.Title != "" {
+			parts = append(parts, "title: "+e.Title)
+		}
 		if e.Detail != "" {
 			parts = append(parts, "detail: "+e.Detail)
 		}
@@ -171,10 +170,12 @@ func (x *exchange) fail(kind Kind, detail string) *Error {
 		Connected:  x.status != 0,
 		Status:     x.status,
 		Codes:      x.safeCodes(),
+		Title:      x.redactedTitle(),
 		Response:   x.redactedResponse(),
 		Detail:     detail,
 		RetryAfter: transport.RetryAfter(x.status, x.reply, time.Now(), x.maxWait),
 		ServerTime: x.serverTime(),
+		isAPICall:  x.isAPICall,
 	}
 }
 
@@ -196,6 +197,14 @@ func (x *exchange) safeCodes() []string {
 		}
 	}
 	return codes
+}
+
+// redactedTitle is empty for a token request, whose answer could have a token in it.
+func (x *exchange) redactedTitle() string {
+	if !x.isAPICall {
+		return ""
+	}
+	return x.secrets.scrub(x.answer.title())
 }
 
 func (x *exchange) redactedResponse() string {

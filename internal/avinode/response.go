@@ -150,33 +150,3 @@ func tokenErrorKind(status int, code string) Kind {
 	}
 	return BadResponse
 }
-
-func pingError(x *exchange) *Error {
-	a := &x.answer
-	switch {
-	case x.status == http.StatusOK && a.isObject && !a.reportsError():
-		return nil
-	case x.blames("apitoken"):
-		return x.fail(APITokenRefused, "")
-	case x.blames("authorization"), a.Error == "invalid_token":
-		return x.fail(InvalidToken, "")
-	case x.blames("timestamp"), x.status == http.StatusBadRequest:
-		return x.fail(BadTimestamp, "")
-	case x.status == http.StatusUnauthorized:
-		return x.fail(APITokenRefused, "")
-	case x.status == http.StatusForbidden:
-		return x.fail(Forbidden, "")
-	}
-	return x.fail(tokenErrorKind(x.status, ""), "")
-}
-
-// blames reports whether an API error's title names header. The title of a 403
-// or later status can use the same words for something else.
-func (x *exchange) blames(header string) bool {
-	if x.status >= http.StatusForbidden {
-		return false
-	}
-	return slices.ContainsFunc(x.answer.Meta.Errors, func(e coded) bool {
-		return strings.Contains(strings.ToLower(e.Title), header)
-	})
-}

@@ -14,6 +14,11 @@ const (
 )
 
 func (s *Simulator) serveAPI(w http.ResponseWriter, r *http.Request) {
+	s.set(func() { s.apiCalls++ })
+	if fault := locked(s, func() http.Handler { return s.apiFault }); fault != nil {
+		fault.ServeHTTP(w, r)
+		return
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	bearer, isBearer := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")

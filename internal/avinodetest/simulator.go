@@ -40,6 +40,8 @@ type Simulator struct {
 	tokens      map[string]issued
 	assertions  map[string]bool
 	fault       http.Handler
+	apiFault    http.Handler
+	apiCalls    int
 	latency     time.Duration
 	lifetime    time.Duration
 	skew        time.Duration
@@ -147,6 +149,9 @@ func (s *Simulator) RevokeTokens() { s.set(func() { clear(s.tokens) }) }
 // SetFault has h answer token requests, until it is called with nil.
 func (s *Simulator) SetFault(h http.Handler) { s.set(func() { s.fault = h }) }
 
+// SetAPIFault has h answer API calls, until it is called with nil.
+func (s *Simulator) SetAPIFault(h http.Handler) { s.set(func() { s.apiFault = h }) }
+
 // SetLatency delays the answer to each token request.
 func (s *Simulator) SetLatency(d time.Duration) { s.set(func() { s.latency = d }) }
 
@@ -168,6 +173,9 @@ func (s *Simulator) BreakTLS(broken bool) {
 
 // Requests counts the token requests received.
 func (s *Simulator) Requests() int { return locked(s, func() int { return s.requests }) }
+
+// APICalls counts the API calls received.
+func (s *Simulator) APICalls() int { return locked(s, func() int { return s.apiCalls }) }
 
 // MaxInFlight is the most token requests that were ever open at once with one
 // secret. All assertions count as one secret.

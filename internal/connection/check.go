@@ -12,8 +12,6 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
 
-const pingTimeout = 10 * time.Second
-
 // Step is one result of a check: ok, failed or skipped.
 type Step struct{ Result, Detail string }
 
@@ -87,19 +85,4 @@ func (c *Connection) checkClock(requestErr *avinode.Error) Step {
 		return failed(skewRemedy(*skew))
 	}
 	return passed(fmt.Sprintf("%s from Avinode's, which allows %s", skew.Abs().Round(time.Second), avinode.MaxSkew))
-}
-
-func (c *Connection) checkAPI(ctx context.Context, accessToken string, wanted bool) Step {
-	switch {
-	case c.Config.APIToken == "":
-		return skipped("set api_token to have the API tried")
-	case !wanted:
-		return skipped("give call_api=true to make the call; Avinode forbids test calls to production")
-	}
-	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
-	defer cancel()
-	if err := c.client("").Ping(ctx, accessToken); err != nil {
-		return failed(err.Error() + "; " + c.Remedy(err))
-	}
-	return passed("an airport search was answered")
 }

@@ -61,20 +61,17 @@ func (v *version) Remedy(err error) string {
 	return "try again later"
 }
 
-// quotesHint is about a value that e has found fault with, if that is in quotes.
+// quotesHint is about a credential in quotes, if e is their refusal.
 func (v *version) quotesHint(e *avinode.Error) string {
-	cfg := v.Config
-	switch e.Kind {
-	case avinode.InvalidClient:
-		return cmp.Or(
-			input.QuotesHint("client_secret", cfg.ClientSecret),
-			input.QuotesHint("client_id", cfg.ClientID),
-			input.QuotesHint("jwt_audience", cfg.inUse().JWTAudience),
-		)
-	case avinode.APITokenRefused:
-		return input.QuotesHint("api_token", cfg.APIToken)
+	if e.Kind != avinode.InvalidClient {
+		return ""
 	}
-	return ""
+	cfg := v.Config
+	return cmp.Or(
+		input.QuotesHint("client_secret", cfg.ClientSecret),
+		input.QuotesHint("client_id", cfg.ClientID),
+		input.QuotesHint("jwt_audience", cfg.inUse().JWTAudience),
+	)
 }
 
 func afterHint(hint, remedy string) string {
@@ -93,19 +90,15 @@ func (v *version) narrowRemedy(e *avinode.Error) string {
 	now := v.manager.mount.Now()
 	secret := v.Config.Secret()
 	skew := v.stats.skew.Load()
-	clockIsOff := skew != nil && skew.Abs() >= avinode.MaxSkew
 	switch {
 	case e.Kind == avinode.InvalidClient && secret.HasExpired(now):
 		expiry := mount.Timestamp(secret.ExpiresAt)
 		command := reminder.RotateCommand(v.manager.mount.Path(), v.Name)
 		return fmt.Sprintf("the client secret expired at %s; %s %s", expiry, reminder.HowToRotate, command)
-	case clockIsOff && (e.Kind == avinode.BadTimestamp || e.Kind == avinode.APITokenRefused):
-		return skewRemedy(*skew)
 	case v.skewExplains(e, skew):
 		return skewRemedy(*skew) + "; if that does not help, " + e.Remedy()
 	case v.Config.Environment == sandbox && inSandboxRebuild(e, now):
-		return e.Remedy() + "; the sandbox is rebuilt on Mondays, usually 06:00 to 08:00 UTC, " +
-			"so wait until then and make a new secret if access has gone"
+		return e.Remedy() + "; " + sandboxRebuild + " and make a new secret if access has gone"
 	}
 	return e.Remedy()
 }
@@ -129,6 +122,8 @@ func skewRemedy(skew time.Duration) string {
 	return fmt.Sprintf(remedy, skew.Abs().Round(time.Second), side)
 }
 
+const sandboxRebuild = "the sandbox is rebuilt on Mondays, usually 06:00 to 08:00 UTC, so wait until then"
+
 // inSandboxRebuild reports whether the weekly rebuild could explain e: an
 // outage while it runs, or lost access for the rest of that day.
 func inSandboxRebuild(e *avinode.Error, now time.Time) bool {
@@ -136,6 +131,5 @@ func inSandboxRebuild(e *avinode.Error, now time.Time) bool {
 	if now.Weekday() != time.Monday || now.Hour() < 6 {
 		return false
 	}
-	lostAccess := e.Kind.Rejected() || e.Kind == avinode.APITokenRefused
-	return now.Hour() < 8 || lostAccess
+	return now.Hour() < 8 || e.Kind.Rejected()
 }

@@ -1,0 +1,63 @@
+package connection
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
+)
+
+const pingTimeout = 10 * time.Second
+
+// checkAPI is the last step of a check, after a token has been issued.
+func (c *Connection) checkAPI(ctx context.Context, accessToken string, wanted bool) Step {
+	switch {
+	case c.Config.APIToken == "":
+		return skipped("set api_token to have the API tried")
+	case !wanted:
+		return skipped("give call_api=true to make the call; Avinode forbids test calls to production")
+	}
+	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
+	defer cancel()
+	err := c.client("").Ping(ctx, accessToken)
+	if err == nil {
+		return passed("an airport search was answered")
+	}
+	c.stats.lastError.Store(err)
+	detail := err.Error()
+	if err.Title != "" {
+		detail += `; Avinode says "` + err.Title + `"`
+	}
+	return failed(detail + "; " + c.apiRemedy(err))
+}
+
+func (c *Connection) apiRemedy(e *avinode.Error) string {
+	remedy := e.Remedy()
+	if c.Config.Environment == sandbox && inSandboxRebuild(e, c.manager.mount.Now()) {
+		remedy += "; " + sandboxRebuild
+	}
+	remedy = afterHint(c.clockHint(e), remedy)
+	if e.Kind == avinode.APITokenRefused {
+		remedy = afterHint(input.QuotesHint("api_token", c.Config.APIToken), remedy)
+	}
+	return remedy
+}
+
+// clockHint is empty if e is not about the timestamp, or the clock's step has ruled that out.
+func (c *Connection) clockHint(e *avinode.Error) string {
+	// Avinode's guide says that a refused timestamp is the usual cause of a 400.
+	isUnexplained := e.Title == "" && (e.Status == http.StatusBadRequest || e.Status == http.StatusUnauthorized)
+	if e.Kind != avinode.BadTimestamp && !isUnexplained {
+		return ""
+	}
+	skew := c.stats.skew.Load()
+	switch {
+	case skew == nil:
+		return "check the Vault server's clock"
+	case skew.Abs() >= avinode.MaxSkew:
+		return skewRemedy(*skew)
+	}
+	return ""
+}
