@@ -14,8 +14,9 @@ Tries the connection live and reports four steps, each ok, failed or skipped,
 with the cause and the remedy: the TLS connection, a token request, the clock
 against Avinode's, and one read-only API call if api_token is set.
 
-The new token becomes the connection's token. During a wait that Avinode has
-asked for, nothing is sent. Avinode forbids test calls to production, so there
+The new token becomes the connection's token. During a wait that the token
+endpoint has asked for, nothing is sent. During one that the API has asked for,
+only the API call is skipped. Avinode forbids test calls to production, so there
 the API call is made only with call_api=true.
 `
 

@@ -203,3 +203,24 @@ func TestTheSandboxsRebuildIsNamedOnlyWhenItCouldBeTheCause(t *testing.T) {
 		})
 	}
 }
+
+func TestTheAPIsWaitHoldsUpOnlyTheAPICall(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"api_token": testAPIToken})
+		r.configure("same", data{"api_token": testAPIToken})
+		r.sim.SetAPIFault(avinodetest.RateLimit(10 * time.Minute))
+		r.contains(r.write("check/a", nil).text("api_detail"), "the API is rate limiting", "retry in 600s")
+		r.sim.SetAPIFault(nil)
+		time.Sleep(time.Minute)
+		r.restart()
+		for _, name := range []string{"a", "same"} {
+			got := r.write("check/"+name, nil)
+			r.has(got, data{"token": "ok", "api": "skipped"})
+			r.contains(got.text("api_detail"), "retry in 540s")
+			r.write("refresh/"+name, nil)
+		}
+		r.equal("API calls", r.sim.APICalls(), 1)
+		time.Sleep(9 * time.Minute)
+		r.has(r.write("check/a", nil), data{"api": "ok"})
+	})
+}

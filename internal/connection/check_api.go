@@ -7,6 +7,7 @@ import (
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
 
 const pingTimeout = 10 * time.Second
@@ -19,18 +20,41 @@ func (c *Connection) checkAPI(ctx context.Context, accessToken string, wanted bo
 	case !wanted:
 		return skipped("give call_api=true to make the call; Avinode forbids test calls to production")
 	}
-	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
-	defer cancel()
-	err := c.client("").Ping(ctx, accessToken)
+	if wait := c.manager.caches.Waits.Remaining(c.apiClient()); wait > 0 {
+		return skipped("the API has asked for a wait, and is not called until it is over" + retryIn(wait))
+	}
+	err := c.ping(ctx, accessToken)
 	if err == nil {
 		return passed("an airport search was answered")
 	}
-	c.stats.lastError.Store(err)
 	detail := err.Error()
 	if err.Title != "" {
 		detail += `; Avinode says "` + err.Title + `"`
 	}
-	return failed(detail + "; " + c.apiRemedy(err))
+	return failed(detail + "; " + c.apiRemedy(err) + retryIn(err.RetryAfter))
+}
+
+// apiClient is whom the API's waits belong to. It is not the token endpoint's
+// client, so they hold up no token.
+func (c *Connection) apiClient() tokencache.Client {
+	return tokencache.Client{Server: c.Config.URL() + avinode.PingPath, ID: c.Config.ClientID}
+}
+
+// ping calls the API, and keeps a failure for support and any wait that it asks for.
+func (c *Connection) ping(ctx context.Context, accessToken string) *avinode.Error {
+	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
+	defer cancel()
+	err := c.client("").Ping(ctx, accessToken)
+	if err == nil {
+		return nil
+	}
+	c.stats.lastError.Store(err)
+	if err.RetryAfter > 0 {
+		waits := c.manager.caches.Waits
+		waits.Impose(c.apiClient(), tokencache.Digest{}, err.RetryAfter)
+		waits.Flush()
+	}
+	return err
 }
 
 func (c *Connection) apiRemedy(e *avinode.Error) string {

@@ -34,11 +34,15 @@ func (v *version) explained(err error) error {
 
 // Explain gives a failure's cause, remedy and wait in one line.
 func (v *version) Explain(failure *tokencache.Failure) string {
-	text := failure.Error() + "; " + v.Remedy(failure)
-	if failure.RetryAfter > 0 {
-		text += fmt.Sprintf("; retry in %ds", secondsUp(failure.RetryAfter))
+	return failure.Error() + "; " + v.Remedy(failure) + retryIn(failure.RetryAfter)
+}
+
+// retryIn ends a message, and is empty if there is no wait.
+func retryIn(wait time.Duration) string {
+	if wait <= 0 {
+		return ""
 	}
-	return text
+	return fmt.Sprintf("; retry in %ds", secondsUp(wait))
 }
 
 // Remedy says what to do about a failed request.
