@@ -62,7 +62,7 @@ func (r *rig) set(pairs ...string) {
 	}
 }
 
-func (r *rig) token() Grant {
+func (r *rig) token() *Grant {
 	r.Helper()
 	g, err := r.Token(r.Context(), "a", Caller{}, mounttest.Form())
 	if err != nil {

@@ -26,78 +26,101 @@ type Grant struct {
 	Warnings []string
 }
 
-// Token returns the shared token, with the life that f's min_ttl asks for.
-func (m *Manager) Token(ctx context.Context, name string, caller Caller, f *input.Form) (Grant, error) {
-	atLeast := input.Get(f, "min_ttl", 0, input.Seconds)
-	get := func(ctx context.Context, c *Connection) (tokencache.Result, error) {
-		c.Config.checkMinTTL(f, atLeast)
+// terms are what a reader has asked for.
+type terms struct {
+	caller       Caller
+	minTTL       Seconds
+	maxTTL       Seconds
+	wantsLease   bool
+	insistsOnOne bool // lease=true was given
+}
+
+func readTerms(caller Caller, f *input.Form) terms {
+	return terms{
+		caller:       caller,
+		minTTL:       input.Get(f, "min_ttl", 0, input.Seconds),
+		maxTTL:       input.Get(f, "ttl", 0, input.Seconds),
+		wantsLease:   input.Get(f, "lease", true, input.Bool),
+		insistsOnOne: input.Get(f, "lease", false, input.Bool),
+	}
+}
+
+// Token returns the shared token, on the terms that f asks for.
+func (m *Manager) Token(ctx context.Context, name string, caller Caller, f *input.Form) (*Grant, error) {
+	t := readTerms(caller, f)
+	if f.Err != nil {
+		return nil, f.Err
+	}
+	// Nearly every read ends here, without the cost of a timeout's timer.
+	if c := m.Peek(name); c != nil && t.minTTL == 0 {
+		if token, ok := c.cache.GetAtOnce(); ok {
+			c.stats.reads.Add(1)
+			return c.grant(token, t), nil
+		}
+	}
+	return m.serve(ctx, name, t, func(ctx context.Context, c *Connection) (tokencache.Result, error) {
+		c.Config.checkMinTTL(f, t.minTTL)
 		if f.Err != nil {
 			return tokencache.Result{}, f.Err
 		}
-		return c.cache.Get(ctx, duration(atLeast))
-	}
-	return m.serve(ctx, name, caller, f, get)
+		return c.cache.Get(ctx, duration(t.minTTL))
+	})
 }
 
 // Refresh replaces the token, unless id is given and is another token's.
-func (m *Manager) Refresh(ctx context.Context, name, id string, caller Caller, f *input.Form) (Grant, error) {
-	refresh := func(ctx context.Context, c *Connection) (tokencache.Result, error) {
-		return c.cache.Refresh(ctx, id)
+func (m *Manager) Refresh(ctx context.Context, name, id string, caller Caller, f *input.Form) (*Grant, error) {
+	t := readTerms(caller, f)
+	if f.Err != nil {
+		return nil, f.Err
 	}
-	return m.serve(ctx, name, caller, f, refresh)
+	return m.serve(ctx, name, t, func(ctx context.Context, c *Connection) (tokencache.Result, error) {
+		return c.cache.Refresh(ctx, id)
+	})
 }
 
 type tokenSource func(context.Context, *Connection) (tokencache.Result, error)
 
-// serve hands out a token from source, on the terms that f asks for.
-func (m *Manager) serve(
-	ctx context.Context, name string, caller Caller, f *input.Form, source tokenSource,
-) (Grant, error) {
-	wantsLease := input.Get(f, "lease", true, input.Bool)
-	maxTTL := input.Get(f, "ttl", 0, input.Seconds)
-	if f.Err != nil {
-		return Grant{}, f.Err
-	}
+// serve hands out a token from source, which may have to wait for it.
+func (m *Manager) serve(ctx context.Context, name string, t terms, source tokenSource) (*Grant, error) {
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
-	var g Grant
+	var g *Grant
 	err := m.use(ctx, name, func(c *Connection) error {
 		c.stats.reads.Add(1)
 		token, err := source(ctx, c)
 		if err != nil {
 			return c.explained(err)
 		}
-		g = c.grant(token)
-		g.TTL = capped(g.TTL, maxTTL)
-		g.Leased = wantsLease && c.Config.Lease
-		if g.Leased {
-			c.countLease(&g, caller)
-		} else if wantsLease && f.Values["lease"] != "" {
-			g.Warnings = append(g.Warnings, "There is no lease, because the connection has lease=false.")
-		}
+		g = c.grant(token, t)
 		return nil
 	})
 	if errors.Is(err, context.DeadlineExceeded) {
-		return Grant{}, &tokencache.Failure{Err: errBusy}
+		return nil, &tokencache.Failure{Err: errBusy}
 	}
 	return g, err
 }
 
-func (c *Connection) grant(token tokencache.Result) Grant {
+func (c *Connection) grant(token tokencache.Result, t terms) *Grant {
 	if token.Hit {
 		c.stats.hits.Add(1)
 	}
 	texts := c.texts.ofToken(token.Token)
-	g := Grant{
+	g := &Grant{
 		Result:   token,
 		TokenID:  texts.id,
 		Expiry:   texts.expiry,
 		Config:   c.Config,
-		TTL:      c.untilNextRead(token),
+		Leased:   t.wantsLease && c.Config.Lease,
+		TTL:      capped(c.untilNextRead(token), t.maxTTL),
 		Warnings: c.Warnings(),
 	}
 	if token.Failure != nil {
 		g.Warnings = append([]string{c.noReplacementWarning(token)}, g.Warnings...)
+	}
+	if g.Leased {
+		c.countLease(g, t.caller)
+	} else if t.insistsOnOne {
+		g.Warnings = append(g.Warnings, "There is no lease, because the connection has lease=false.")
 	}
 	return g
 }

@@ -67,14 +67,33 @@ func (c *Cache) Get(ctx context.Context, atLeast time.Duration) (Result, error) 
 	return c.get(ctx, atLeast)
 }
 
+// GetAtOnce is Get with no demand, for as long as that need not wait.
+func (c *Cache) GetAtOnce() (Result, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	result, ok := c.hit(MinLife)
+	if ok {
+		c.noteReader()
+	}
+	return result, ok
+}
+
+// hit hands out the token, unless it is time for another.
+func (c *Cache) hit(need time.Duration) (Result, bool) {
+	left := c.left()
+	if left < max(need, c.margin()) || c.reportIsDue() {
+		return Result{}, false
+	}
+	return c.handOut(left, need, true), true
+}
+
 func (c *Cache) get(ctx context.Context, atLeast time.Duration) (Result, error) {
 	defer c.noteReader()
 	need := max(atLeast, MinLife)
-	left := c.left()
-	if left >= max(need, c.margin()) && !c.reportIsDue() {
-		return c.handOut(left, need, true), nil
+	if result, ok := c.hit(need); ok {
+		return result, nil
 	}
-	if left >= need {
+	if c.left() >= need {
 		result, err := c.awaitTokenBriefly(ctx, need)
 		if err == nil || errors.Is(err, ErrClosed) {
 			return result, err
