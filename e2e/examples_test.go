@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"net/url"
@@ -52,8 +53,12 @@ func (e *env) startAgent(dir string) {
 	agent.Env = append(agent.Env, "VAULT_TOKEN=")
 	e.spawn(agent)
 	e.eventually(30*time.Second, "three files", func() bool {
-		files, _ := filepath.Glob(dir + "/out/[a-z]*")
-		return len(files) == 3
+		for _, name := range []string{"token", "avinode.env", "headers"} {
+			if _, err := os.Stat(dir + "/out/" + name); err != nil {
+				return false
+			}
+		}
+		return true
 	})
 }
 
@@ -95,6 +100,43 @@ func TestAgentRendersEveryFileWithoutAnAPIToken(t *testing.T) {
 	rendered := e.file(dir+"/out/avinode.env") + e.file(dir+"/out/headers")
 	e.equal("the token in both", strings.Count(rendered, e.token("prod")), 2)
 	e.equal("an API token in: "+rendered, regexp.MustCompile(`(?i)api_?token|no value`).MatchString(rendered), false)
+}
+
+func TestTheREADMEsTemplateRenders(t *testing.T) {
+	e := newVault(t, nil)
+	e.configure("prod", nil)
+	template := regexp.MustCompile("(?s)```hcl\n(.*?)```").FindStringSubmatch(e.file("../README.md"))[1]
+	dir := e.examples("agent")
+	e.save(dir, "agent.hcl", e.file(dir+"/agent.hcl")+template)
+	e.startAgent(dir)
+	e.eventually(30*time.Second, "its file", func() bool {
+		token, _ := os.ReadFile(dir + "/out/avinode-token")
+		return e.sim.Live(string(token))
+	})
+}
+
+func TestEachReadThroughVaultProxyReachesVault(t *testing.T) {
+	if embedded {
+		t.Skip("NOT RUN: set VAULT_BIN to a vault or a bao")
+	}
+	e := newVault(t, nil)
+	e.configure("prod", nil)
+	app := e.login("application", e.file("../examples/policies/application.hcl"))
+	addr := harness.FreeAddress()
+	config := fmt.Sprintf("cache {}\nlistener \"tcp\" {\n address = %q\n tls_disable = true\n}\n", addr)
+	e.spawn(e.vault.Command(t.Context(), binary, "proxy", "-config="+e.save(t.TempDir(), "proxy.hcl", config)))
+	e.check(app.SetAddress("http://" + addr))
+	e.check(harness.Await(t.Context(), time.Minute, func() error {
+		_, err := app.Sys().SealStatus()
+		return err
+	}))
+	for _, query := range []url.Values{nil, nil, {"lease": {"false"}}, {"lease": {"false"}}} {
+		s, err := app.Logical().ReadWithData("avinode/creds/prod", query)
+		e.check(err)
+		e.accepted(tokenOf(s))
+		e.sim.RevokeTokens()
+		e.write("check/prod", nil)
+	}
 }
 
 func TestTheGoClientRecoversFromARevokedToken(t *testing.T) {

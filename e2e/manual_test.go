@@ -188,6 +188,7 @@ func newReader(t *testing.T) *reader {
 	t.Cleanup(chat.Close)
 	for name, content := range map[string]string{
 		"secret.txt": secret, "new-secret.txt": otherSecret, "ca.pem": r.sim.CACert, "slack-url.txt": chat.URL, "chat-url.txt": chat.URL,
+		"pager-url.txt": chat.URL, "pager-login.txt": receiverLogin,
 	} {
 		r.save(r.dir, name, content+"\n")
 	}

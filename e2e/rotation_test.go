@@ -219,3 +219,55 @@ func TestNoMessageOrRateLimitStarvesAReminder(t *testing.T) {
 		}
 	}
 }
+
+func TestAProxyWithARawPercentIsNamedWithoutItsValue(t *testing.T) {
+	e := newVault(t, func(o *harness.Options) {
+		o.Env = append(o.Env, "HTTPS_PROXY=http://user:"+secretMarker+"%zz@127.0.0.1:9")
+	})
+	e.eventually(5*time.Second, "a log line", func() bool { return len(e.logged(`WARN.*HTTPS_PROXY is not a valid URL`)) > 0 })
+	_, err := e.tryWrite("config/a", e.connection(data{"base_url": harness.FreeAddress()}))
+	e.contains(err, "HTTPS_PROXY is not a valid URL", "percent-encode")
+	e.equal("its password shows", strings.Contains(err.Error()+e.vault.Log(), secretMarker), false)
+}
+
+func TestASlowReceiverIsAwaitedAndHoldsUpNoReloadOrSeal(t *testing.T) {
+	e := newVault(t, nil)
+	r := newReceiver(e)
+	var tries atomic.Int32
+	r.fault.Store(new(http.Handler(http.HandlerFunc(func(_ http.ResponseWriter, req *http.Request) {
+		_, _ = io.ReadAll(req.Body)
+		if tries.Add(1) == 1 {
+			time.Sleep(12 * time.Second)
+			return
+		}
+		select {
+		case <-req.Context().Done():
+		case <-time.After(25 * time.Second):
+			t.Error("a delivery was not abandoned")
+		}
+	}))))
+	e.write("webhooks/w", r.webhook("/", "json"))
+	e.configure("a", data{"secret_ttl": "5d"})
+	e.eventually(30*time.Second, "delivery", func() bool { return fmt.Sprint(e.read("webhooks/w").Data["delivered"]) == "1" })
+	e.equal("tries", tries.Load(), 1)
+
+	e.configure("b", data{"secret_ttl": "5d"})
+	e.eventually(tickLimit, "a second try", func() bool { return tries.Load() == 2 })
+	e.sys("sys/plugins/reload/backend", data{"mounts": e.mount})
+	e.eventually(tickLimit, "a third try", func() bool { return tries.Load() == 3 })
+	e.check(e.vault.Sys().Seal())
+}
+
+func TestAWaitOutlastsAReloadForASiblingAndAWrite(t *testing.T) {
+	e := newVault(t, nil)
+	e.configure("sibling", data{"verify_connection": false})
+	e.sim.SetFault(avinodetest.RateLimit(10 * time.Minute))
+	for range 2 {
+		_, err := e.tryWrite("config/a", e.connection(nil))
+		e.equal("the write's status", statusOf(err), 429)
+		e.sys("sys/plugins/reload/backend", data{"mounts": e.mount})
+	}
+	_, err := e.tryRead("creds/sibling")
+	e.equal("the read's status", statusOf(err), 429)
+	e.equal("requests", e.sim.Requests(), 1)
+}

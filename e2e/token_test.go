@@ -3,15 +3,18 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"net/http/httptest"
 	"net/url"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/hashicorp/vault/api"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
 
 func TestEachMethodYieldsATokenThatTheAPIAccepts(t *testing.T) {
@@ -122,4 +125,48 @@ func TestOnlyTheCallerThatFloodsGetsShortLeases(t *testing.T) {
 	e.equal("another caller's is full", read(modest, nil).LeaseDuration > 1500, true)
 	e.equal("lease ID", read(greedy, url.Values{"lease": {"false"}}).LeaseID, "")
 	e.eventually(5*time.Second, "a log line", func() bool { return len(e.logged("too many leases.*token-greedy")) == 1 })
+}
+
+func TestConsumersAreMetAsTheyCome(t *testing.T) {
+	e := newVault(t, nil)
+	e.configure("prod", nil)
+	for ttl, want := range map[string]bool{"5m": true, "soon": false} {
+		s, err := e.vault.Logical().ReadWithData("avinode/creds/prod", url.Values{"ttl": {ttl}})
+		e.check(err)
+		e.equal("ttl="+ttl+" gives 300 s", s.LeaseDuration == 300, want)
+	}
+	e.equal("a refresh's lease", e.write("refresh/prod", data{"ttl": 60}).LeaseDuration, 60)
+
+	_, err := e.tryRead("data/creds/prod")
+	e.contains(err, "Code: 400", "not a KV mount", "avinode/creds/prod")
+
+	lastUse := e.login("application", e.file("../examples/policies/application.hcl"))
+	for lease, want := range map[string]int{"true": 400, "false": 200} {
+		lastUse.SetToken(e.sys("auth/token/create", data{"policies": "application", "num_uses": 1}).Auth.ClientToken)
+		_, err := lastUse.Logical().ReadWithData("avinode/creds/prod", url.Values{"lease": {lease}})
+		e.equal("a token's last use with lease="+lease, statusOf(err), want)
+	}
+}
+
+func TestPastedValuesCrossVault(t *testing.T) {
+	e := newVault(t, onRaft)
+	old := httptest.NewTLSServer(nil)
+	old.Close()
+	bundle := avinodetest.NegativeSerialPEM(old) + strings.Repeat(e.sim.CACert, (380<<10)/len(e.sim.CACert))
+	const description = "Crew desk \U0001F469\u200d\u2708\ufe0f"
+	written := e.write("config/a", e.connection(data{"ca_cert": bundle, "description": description, "api_token": `"` + apiToken + `"`}))
+	e.contains(written.Warnings[0], "api_token starts and ends with quotes")
+	e.contains(written.Warnings, "negative serial number")
+	e.equal("description", e.read("config/a").Data["description"], description)
+	e.contains(e.write("check/a", nil).Data["api_detail"], `Avinode says "The X-Avinode-ApiToken header is not valid"; api_token starts`)
+}
+
+func TestNoReadFailsWhileAServerReusesItsTokens(t *testing.T) {
+	e := newMount(t)
+	e.sim.ReuseTokens(true)
+	e.sim.SetLifetime(12 * time.Second)
+	e.configure("a", nil)
+	if tokens := e.underReads(func() { time.Sleep(26 * time.Second) }); tokens < 2 {
+		t.Errorf("%d tokens in two lives", tokens)
+	}
 }
