@@ -224,3 +224,19 @@ func TestTheAPIsWaitHoldsUpOnlyTheAPICall(t *testing.T) {
 		r.has(r.write("check/a", nil), data{"api": "ok"})
 	})
 }
+
+func TestASmallSkewIsBlamedOnlyForARefusedAssertion(t *testing.T) {
+	for _, tc := range []struct {
+		method string
+		fault  http.Handler
+	}{{"post", avinodetest.Refuse()}, {"jwt", avinodetest.Down()}} {
+		run(t, func(r *rig) {
+			r.configure("a", data{"auth_method": tc.method, "verify_connection": false})
+			r.sim.SetSkew(-2 * time.Minute)
+			r.sim.SetFault(tc.fault)
+			got := r.write("check/a", nil)
+			r.has(got, data{"token": "failed", "clock": "ok"})
+			r.equal("the clock is blamed", strings.Contains(got.text("token_detail"), "NTP"), false)
+		})
+	}
+}

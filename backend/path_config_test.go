@@ -432,3 +432,15 @@ func TestAWriteBackCanChangeOrResetWhatWasPinned(t *testing.T) {
 		r.has(r.read("config/a"), data{"min_ttl": 300, "secret_ttl": 90 * daySeconds})
 	})
 }
+
+func TestDatesAtTheirEdges(t *testing.T) {
+	run(t, func(r *rig) {
+		time.Sleep(1500 * time.Millisecond)
+		r.configure("a", data{"secret_ttl": "30d", "rotate_after": 0})
+		r.write("config/a", data{"secret_ttl": "30d", "secret_expires_at": "2000-01-31T00:00:01Z"}) // They agree.
+		r.write("config/a", data{"secret_created_at": "2000-01-01", "secret_expires_at": "2000-02-02", "secret_ttl": 0})
+		r.has(r.read("config/a"), data{"secret_expires_at": "2000-02-02T00:00:00Z"})
+		r.configure("b", data{"secret_ttl": "30d"})
+		r.contains(r.write("config/b", data{"secret_ttl": ""}).warnings, "no expiry on record")
+	})
+}

@@ -116,6 +116,7 @@ func TestATokenThatCannotBeSavedIsServedAndSavedLater(t *testing.T) {
 		r.configure("a", nil)
 		time.Sleep(time.Hour)
 		token := r.token("a")
+		r.contains(fmt.Sprint(r.log.take()), "token kept in memory only")
 		r.store.Failing.Store(nil)
 		r.tick()
 		r.restart()
@@ -315,5 +316,13 @@ func TestLeasesThatAreShortAlreadyAreNoFlood(t *testing.T) {
 		for range 1001 {
 			r.equal("warnings", r.write("creds/a", data{"ttl": 5}).warnings, "")
 		}
+	})
+}
+
+func TestADemandThatNoGrantMeetsHasARemedy(t *testing.T) {
+	run(t, func(r *rig) {
+		r.sim.SetLifetime(time.Minute)
+		r.configure("a", nil)
+		r.refused(502, logical.ReadOperation, "creds/a", data{"min_ttl": "5m"}, "too short-lived; ask for a lower min_ttl")
 	})
 }

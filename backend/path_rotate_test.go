@@ -106,3 +106,13 @@ func TestTwoSecretsThatTakeTurnsPushOutNoOther(t *testing.T) {
 		r.contains(r.configure("a", nil).warnings, "rotated out")
 	})
 }
+
+func TestARetiredSecretWithNoExpiryTakesOneCountedFromItsOwnStart(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.addSecret("post")
+		time.Sleep(40 * oneDay)
+		r.write("rotate/a", data{"client_secret": otherSecret})
+		r.has(r.write("rotate/a", data{"client_secret": testSecret, "secret_ttl": "2 months"}), data{"secret_expires_at": "2000-03-01T00:00:00Z"})
+	})
+}

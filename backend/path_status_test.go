@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -157,5 +158,16 @@ func TestReadersWhoMeetAFailureCostOneSaveAMinute(t *testing.T) {
 		r.equal("writes", r.store.Writes.Load()-writes, 10)
 		r.restart()
 		r.has(r.read("status/a"), data{"state": "failing", "next_try": "2000-01-01T00:15:00Z"})
+	})
+}
+
+func TestTheOverviewKeepsItsWarningsFew(t *testing.T) {
+	run(t, func(r *rig) {
+		for i := range maxStatusWarnings + 3 {
+			r.configure(fmt.Sprint("c", i), data{"secret_ttl": "1d", "verify_connection": false})
+		}
+		warnings := strings.Split(r.read("status").warnings, "\n")
+		r.equal("warnings", len(warnings), maxStatusWarnings+1)
+		r.contains(warnings[maxStatusWarnings], "And 3 more")
 	})
 }

@@ -279,3 +279,39 @@ func TestATestWaitsNoLongerThanARead(t *testing.T) {
 		r.equal("time taken", time.Since(began), 15*time.Second)
 	})
 }
+
+func TestAWebhookWriteThatStorageRefusesChangesNothing(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.store.Failing.Store(new(webhookPrefix))
+		r.refused(500, update, "webhooks/new", data{"url": hookURL}, "disk full")
+		r.refused(500, update, "webhooks/w", data{"format": "text"}, "disk full")
+		r.refused(500, logical.DeleteOperation, "webhooks/w", nil, "disk full")
+		r.refused(404, logical.ReadOperation, "webhooks/new", nil)
+		r.has(r.read("webhooks/w"), data{"format": "json"})
+		r.write("webhooks/w", data{"url": hookURL}) // It changes nothing, so it stores nothing.
+		r.write("webhooks/w/test", nil)
+
+		r.hookFault.Store(new(avinodetest.RateLimit(time.Minute)))
+		r.log.take()
+		r.do(update, "webhooks/w/test", nil)
+		r.contains(fmt.Sprint(r.log.take()), "would forget a webhook's stop or wait")
+		r.refused(400, update, "webhooks/w", data{"connections": strings.Repeat("a", 16<<10+1)}, "over the limit")
+		r.refused(400, update, "webhooks/w/test", data{"url": hookURL}, "this path takes none")
+	})
+}
+
+func TestAChangeEndsOurOwnPauseOfAWebhook(t *testing.T) {
+	run(t, func(r *rig) {
+		r.hookFault.Store(new(avinodetest.Respond(http.StatusTooManyRequests, "")))
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", data{"secret_ttl": "5d"})
+		time.Sleep(10 * time.Minute)
+		r.equal("log lines for one cause", strings.Count(fmt.Sprint(r.log.take()), "webhook delivery failed"), 1)
+		r.hookFault.Store(nil)
+		r.write("webhooks/w", data{"connections": "a"})
+		time.Sleep(time.Second)
+		synctest.Wait()
+		r.equal("received", types(r.received.take()), "rotation_due_soon")
+	})
+}

@@ -314,3 +314,74 @@ func TestAReminderThatHoldsAgainIsANewOne(t *testing.T) {
 		})
 	}
 }
+
+// lingering takes a second to notice that it is no longer wanted.
+func lingering(ctx context.Context) {
+	<-ctx.Done()
+	time.Sleep(time.Second)
+}
+
+// lingeringStorage is storage whose writes or lists under a prefix are lingering.
+type lingeringStorage struct {
+	logical.Storage
+	put, list string
+}
+
+func (s lingeringStorage) Put(ctx context.Context, e *logical.StorageEntry) error {
+	if e.Key == s.put {
+		lingering(ctx)
+	}
+	return s.Storage.Put(ctx, e)
+}
+
+func (s lingeringStorage) List(ctx context.Context, prefix string) ([]string, error) {
+	if prefix == s.list {
+		lingering(ctx)
+	}
+	return s.Storage.List(ctx, prefix)
+}
+
+func TestCleanWaitsForEachKindOfWork(t *testing.T) {
+	linger := http.Handler(http.HandlerFunc(func(_ http.ResponseWriter, req *http.Request) { lingering(req.Context()) }))
+	for name, begin := range map[string]func(*rig){
+		"a token request": func(r *rig) {
+			r.sim.SetFault(linger)
+			r.doWithin(time.Second, update, "refresh/a", nil)
+		},
+		"a delivery": func(r *rig) {
+			r.hookFault.Store(&linger)
+			r.write("config/a", data{"secret_ttl": "1d"})
+		},
+		"the log's ledger": func(r *rig) {
+			r.ok(logical.DeleteOperation, "webhooks/w", nil)
+			r.b.mount.Storage = lingeringStorage{Storage: r.store, put: "reminder/a"}
+			r.write("config/a", data{"secret_ttl": "1d"})
+		},
+		"a webhook's wait": func(r *rig) {
+			r.b.mount.Storage = lingeringStorage{Storage: r.store, put: "webhook/w"}
+			r.hookFault.Store(new(avinodetest.RateLimit(time.Minute)))
+			r.write("config/a", data{"secret_ttl": "1d"})
+		},
+		"a tick": func(r *rig) {
+			r.restart()
+			r.b.mount.Storage = lingeringStorage{Storage: r.store, list: webhookPrefix}
+			r.tick()
+		},
+		"a sweep": func(r *rig) {
+			r.restart()
+			r.b.mount.Storage = lingeringStorage{Storage: r.store, list: tokenPrefix}
+			r.tick()
+		},
+	} {
+		run(t, func(r *rig) {
+			r.configure("a", nil)
+			r.write("webhooks/w", data{"url": hookURL})
+			synctest.Wait()
+			begin(r)
+			synctest.Wait()
+			began := time.Now()
+			r.stop()
+			r.equal("time to end "+name, time.Since(began), time.Second)
+		})
+	}
+}

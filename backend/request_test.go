@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http/httptest"
 	"strings"
@@ -192,5 +193,34 @@ func TestADescriptionIsKeptAsWrittenAndACredentialStaysStrict(t *testing.T) {
 		for _, field := range []string{"client_id", "client_secret", "api_token", "jwt_audience"} {
 			r.refused(400, update, "config/a", data{field: "a\u00a0b"}, field+" has the invisible character")
 		}
+	})
+}
+
+func TestAReadIgnoresAnUnknownFieldWithAWarning(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		body := data{"version": 2}
+		r.contains(r.ok(logical.ReadOperation, "creds/a", body).warnings, "version")
+		r.contains(r.ok(logical.ReadOperation, "creds/a", data{"name": "b"}).warnings, "name")
+		r.refused(400, update, "check/a", data{"call_api": "perhaps"}, "call_api must be")
+	})
+}
+
+// strictStorage refuses "..", as Vault's does.
+type strictStorage struct{ logical.Storage }
+
+func (s strictStorage) Get(ctx context.Context, key string) (*logical.StorageEntry, error) {
+	if strings.Contains(key, "..") {
+		return nil, errors.New("rpc error: " + logical.ErrRelativePath.Error())
+	}
+	return s.Storage.Get(ctx, key)
+}
+
+func TestANameThatStorageRefusesIsExplained(t *testing.T) {
+	run(t, func(r *rig) {
+		r.b.mount.Storage = strictStorage{r.store}
+		_, _, err := r.b.HandleExistenceCheck(context.Background(), &logical.Request{Operation: logical.CreateOperation, Path: "config/a..b"})
+		r.check(err)
+		r.refused(400, update, "config/a..b", connectionData(nil), "letters, digits")
 	})
 }

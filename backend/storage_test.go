@@ -4,12 +4,15 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
 
 func (r *rig) put(key, value string) {
@@ -200,5 +203,81 @@ func TestADamagedTokenEntryStartsTheDaysOfDisuseAfresh(t *testing.T) {
 		r.restart()
 		r.tick()
 		r.equal("received 45 days later", types(r.received.take()), "connection_unused")
+	})
+}
+
+func TestStorageThatCannotBeReadIsNotTakenForEmpty(t *testing.T) {
+	for _, prefix := range []string{configPrefix, tokenPrefix, reminderPrefix} {
+		run(t, func(r *rig) {
+			r.configure("a", nil)
+			r.restart()
+			r.store.Unreadable.Store(&prefix)
+			r.refused(500, logical.ReadOperation, "creds/a", nil, "cannot read "+prefix+"a", "bad sector")
+			r.refused(500, update, "config/a", connectionData(nil), "bad sector")
+			r.contains(r.read("metrics").message, "avinode_storage_readable 0")
+			if prefix != tokenPrefix {
+				r.refused(500, update, "config/new", connectionData(data{"verify_connection": false}), "bad sector")
+			}
+			if prefix == configPrefix {
+				r.refused(500, logical.ListOperation, "config/", nil, "cannot list")
+				r.refused(500, logical.ReadOperation, "status", nil, "cannot list")
+			}
+			r.tick()
+			r.store.Unreadable.Store(nil)
+			r.equal("stored", r.store.Keys(), "[config/a token/a]")
+			r.token("a")
+			r.equal("requests", r.sim.Requests(), 1)
+		})
+	}
+}
+
+func TestASweepThatCannotListSaysSoAndIsRepeated(t *testing.T) {
+	for _, prefix := range []string{configPrefix, tokenPrefix} {
+		run(t, func(r *rig) {
+			r.put("token/gone", "{}")
+			r.store.Unreadable.Store(&prefix)
+			r.tick()
+			r.contains(fmt.Sprint(r.log.take()), "may still be stored", "cannot list "+prefix)
+			r.store.Unreadable.Store(nil)
+			r.tick()
+			r.equal("stored", r.store.Keys(), "[]")
+		})
+	}
+}
+
+func TestWaitsThatCannotBeReadHoldUpNoTokenAndAreReadLater(t *testing.T) {
+	for _, unreadable := range []func(r *rig, key string){
+		func(r *rig, _ string) { r.store.Unreadable.Store(new(waitPrefix)) },
+		func(r *rig, key string) { r.store.Unreadable.Store(&key) },
+	} {
+		run(t, func(r *rig) {
+			r.sim.SetFault(avinodetest.RateLimit(10 * time.Minute))
+			r.do(update, "config/a", connectionData(nil))
+			r.sim.SetFault(nil)
+			r.restart()
+			unreadable(r, r.store.Keys()[0])
+			r.configure("a", nil)
+			r.contains(fmt.Sprint(r.log.take()), "waits are kept in memory only")
+			r.store.Unreadable.Store(nil)
+			r.has(r.write("check/a", nil), data{"tls": "skipped"})
+		})
+	}
+}
+
+func TestFormat1sWaitsAndStandingOpenWhole(t *testing.T) {
+	run(t, func(r *rig) {
+		r.putFixtures("format1-waits")
+		r.has(r.read("status/untried"), data{"state": "failing", "problem": "the last token request failed"})
+		r.equal("unused", strings.Contains(r.read("config/untried").warnings, "45 days"), false)
+		r.has(r.read("webhooks/login"), data{"authorization_set": true, "pending": 0})
+		r.refused(429, update, "config/new", connectionData(nil), "retry in 600s")
+		r.addSecret("post")
+		r.token("untried")
+
+		body := r.read("config/untried").data
+		maps.Copy(body, data{"secret_created_at": "2026-06-01T00:00:00Z", "secret_expires_at": "2026-07-01T00:00:00Z", "secret_ttl": 30 * daySeconds})
+		r.write("config/untried", body)
+		r.has(r.read("config/untried"), data{"secret_expires_at": "2027-03-05T00:00:00Z"})
+		r.equal("the last write-back", r.b.connections.Peek("untried").Config.LastWriteBack.Echoes, "[min_ttl]")
 	})
 }

@@ -191,3 +191,12 @@ func TestSiblingsShareTheGrowingWaitOfA429ThatNamesNone(t *testing.T) {
 		r.refused(429, logical.ReadOperation, "creds/same", nil, "has asked it to wait")
 	})
 }
+
+func TestAWritesRateLimitThatNamesNoWaitHoldsForASecond(t *testing.T) {
+	run(t, func(r *rig) {
+		r.sim.SetFault(avinodetest.Respond(http.StatusTooManyRequests, ""))
+		r.refused(429, update, "config/a", connectionData(nil))
+		r.refused(429, update, "config/a", connectionData(nil), "retry in 1s")
+		r.equal("requests", r.sim.Requests(), 1)
+	})
+}

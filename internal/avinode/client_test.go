@@ -1,8 +1,11 @@
 package avinode
 
 import (
+	"crypto/tls"
 	"encoding/base64"
+	"errors"
 	"io"
+	"net"
 	"net/http"
 	"slices"
 	"strings"
@@ -295,5 +298,52 @@ func TestParseBaseURL(t *testing.T) {
 		if got != want || (err != nil) != (want == "") || err != nil && strings.Contains(err.Error(), "pw") {
 			t.Errorf("%s: got %q, %v", in, got, err)
 		}
+	}
+}
+
+func TestEachWayToGetNoAnswerHasItsKindAndRemedy(t *testing.T) {
+	for _, tc := range []struct {
+		cause  error
+		kind   Kind
+		detail string
+	}{
+		{&tls.CertificateVerificationError{Err: io.EOF}, TLSFailure, "not trusted"},
+		{&net.OpError{Op: "proxyconnect", Err: io.EOF}, ProxyFailure, "the proxy"},
+		{&net.DNSError{Name: "sim.test", Err: "no such host"}, NetworkFailure, "does not resolve: lookup sim.test"},
+	} {
+		c, _ := setup(Post)
+		c.Transport = transport.Func(func(*http.Request) (*http.Response, error) { return nil, tc.cause })
+		_, err := c.Token(t.Context(), time.Minute)
+		if err.Kind != tc.kind || !strings.Contains(err.Report(), "no response: ") || !strings.Contains(err.Error(), tc.detail) {
+			t.Errorf("%v: got %#v", tc.cause, err)
+		}
+		if strings.Contains(err.Remedy(), "could be reached") {
+			t.Errorf("%v: %s", tc.cause, err.Remedy())
+		}
+	}
+	_, err := canned(200, iotest.ErrReader(errors.New("an echo"))).Token(t.Context(), time.Minute)
+	if !strings.Contains(err.Remedy(), "could be reached") || strings.Contains(err.Error(), "an echo") {
+		t.Errorf("a broken body: %v; %s", err, err.Remedy())
+	}
+}
+
+func TestSettingsThatMakeNoRequestSendNothing(t *testing.T) {
+	for want, spoil := range map[string]func(*Client){
+		"unknown auth method":   func(c *Client) { c.Method = "other" },
+		"unknown JWT algorithm": func(c *Client) { c.JWTAlgorithm = "none" },
+		"the URL is not valid":  func(c *Client) { c.BaseURL = "https://%" },
+	} {
+		c, sim := setup(JWT)
+		spoil(c)
+		if _, err := c.Token(t.Context(), time.Minute); err == nil || !strings.Contains(err.Error(), want) || sim.Requests() != 0 {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestAnErrorKeepsOnlyAFewCodes(t *testing.T) {
+	_, err := answered(t, avinodetest.Respond(401, `{"errorDetails":[{"code":"A"},{"code":"B"},{"code":"C"},{"code":"D"},{"code":"E"}]}`))
+	if !slices.Equal(err.Codes, []string{"A", "B", "C", "D"}) {
+		t.Errorf("codes: %q", err.Codes)
 	}
 }

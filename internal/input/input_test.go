@@ -41,10 +41,11 @@ func TestLine(t *testing.T) {
 		"a\x00\x00\x00b\x00\x00\x00":         "!UTF-16",
 		"caf\xe9":                            "!not valid UTF-8",
 	})
-	expect(t, Words, map[string]string{"90\u00a0days\n": "90 days", "a  b": "a  b", "a\nb": "!line break"})
+	expect(t, Words, map[string]string{"90\u00a0days\n": "90 days", "a  b": "a  b", "a\nb": "!line break", "a\xe9\u00a0": "!UTF-8", "a\x00b\x00": "ab"})
 	expect(t, Lines, map[string]string{
 		"\ufeff  A\u00a0B \r\n\r\n\tc\r\n\ufeffd\r": "A B\nc\nd",
 		"a\x00\n\x00b\x00":                          "a\nb",
+		"a\n\xe9":                                   "!UTF-8",
 		"a\nb\x1bc":                                 "!control character",
 	})
 }
@@ -73,7 +74,9 @@ func TestScalars(t *testing.T) {
 const midnight, afternoon = "2027-03-25T00:00:00Z", "2027-03-25T14:00:00Z"
 
 var dates = map[string]string{
-	"2027-03-25": midnight, "2027/3/25": midnight, "25 Mar 2027": midnight, "25 march 2027": midnight,
+	"2027-03-25 14:00 +99:99": "!real date",
+	"":                        "!real date",
+	"2027-03-25":              midnight, "2027/3/25": midnight, "25 Mar 2027": midnight, "25 march 2027": midnight,
 	"March 25, 2027": midnight, "Mar\u00a025,\u00a02027": midnight, "25-Mar-2027": midnight,
 	"25/03/2027": midnight, "3/25/2027": midnight, "25.03.2027": midnight, "25-03-2027": midnight,
 

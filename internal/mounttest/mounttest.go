@@ -44,6 +44,7 @@ type Disk struct {
 	logical.InmemStorage
 	Ops, Writes atomic.Int64
 	Failing     atomic.Pointer[string] // the prefix under which writes fail
+	Unreadable  atomic.Pointer[string] // the prefix under which reads and lists fail
 	slow        atomic.Pointer[slowness]
 }
 
@@ -62,15 +63,28 @@ func (d *Disk) Keys() []string {
 	return slices.Sorted(slices.Values(keys))
 }
 
+var errUnreadable = errors.New("bad sector")
+
+func isUnder(prefix *atomic.Pointer[string], key string) bool {
+	p := prefix.Load()
+	return p != nil && strings.HasPrefix(key, *p)
+}
+
 // Get implements logical.Storage.
 func (d *Disk) Get(ctx context.Context, key string) (*logical.StorageEntry, error) {
 	d.Ops.Add(1)
+	if isUnder(&d.Unreadable, key) {
+		return nil, errUnreadable
+	}
 	return d.InmemStorage.Get(ctx, key)
 }
 
 // List implements logical.Storage.
 func (d *Disk) List(ctx context.Context, prefix string) ([]string, error) {
 	d.Ops.Add(1)
+	if isUnder(&d.Unreadable, prefix) {
+		return nil, errUnreadable
+	}
 	return d.InmemStorage.List(ctx, prefix)
 }
 
@@ -94,7 +108,7 @@ func (d *Disk) Delete(ctx context.Context, key string) error {
 
 func (d *Disk) write(ctx context.Context, key string, do func() error) error {
 	d.Ops.Add(1)
-	if prefix := d.Failing.Load(); prefix != nil && strings.HasPrefix(key, *prefix) {
+	if isUnder(&d.Failing, key) {
 		return errors.New("disk full")
 	}
 	if ctx.Err() != nil {

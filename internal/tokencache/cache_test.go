@@ -468,3 +468,44 @@ func TestAReportThatCameTooSoonIsActedOnWithNoFurtherCall(t *testing.T) {
 		r.wantRequests(3)
 	})
 }
+
+func TestAReaderWhoseTokenRunsOutDuringItsSaveGetsTheNext(t *testing.T) {
+	run(t, func(r *rig) {
+		r.grant = 3 * time.Second
+		settings := r.config(ttl, minTTL)
+		settings.Save = func(context.Context, Snapshot) error {
+			r.change(func(w *world) { w.grant = 0 })
+			time.Sleep(2 * time.Second)
+			return nil
+		}
+		r.Update(settings)
+		if got, _ := r.read(); got.Value != "token-2" {
+			r.Errorf("got %+v", got)
+		}
+	})
+}
+
+func TestAClosedCacheServesNoWaitingReaderAndReportsNothing(t *testing.T) {
+	run(t, func(r *rig) {
+		r.unread()
+		settings := r.config(ttl, minTTL)
+		settings.Done = func(Token, *Failure) { r.Error("an abandoned request was reported") }
+		r.Update(settings)
+		r.change(func(w *world) { w.latency = time.Hour })
+		time.Sleep(ttl - time.Minute)
+		time.AfterFunc(time.Second, r.Close)
+		if got, err := r.Get(r.Context(), 0); !errors.Is(err, ErrClosed) {
+			r.Errorf("got %+v, %v", got, err)
+		}
+	})
+}
+
+func TestClosingStopsTheTimer(t *testing.T) {
+	run(t, func(r *rig) {
+		r.read()
+		r.Close()
+		if r.timer != nil {
+			r.Error("the timer keeps the Cache in memory")
+		}
+	})
+}

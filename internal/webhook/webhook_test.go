@@ -137,3 +137,12 @@ func TestATimeoutSaysWhetherTheReceiverWasReached(t *testing.T) {
 		}
 	}
 }
+
+func TestAMessageThatCannotBeMadeIsNotSent(t *testing.T) {
+	for _, target := range []Target{{URL: "https://hidden%"}, {URL: "https://hook.test", SigningSecret: "whsec_hidden!"}} {
+		err := target.Send(t.Context(), message, Timeout)
+		if err == nil || !strings.Contains(err.Error(), "could not be built") || strings.Contains(err.Error(), "hidden") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
