@@ -240,3 +240,11 @@ func TestASmallSkewIsBlamedOnlyForARefusedAssertion(t *testing.T) {
 		})
 	}
 }
+
+func TestACheckWhoseCallerLeavesEndsQuietly(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.sim.SetLatency(time.Minute)
+		r.contains(r.doWithin(time.Second, update, "check/a", nil).text("token_detail"), "not been answered yet")
+	})
+}

@@ -195,6 +195,8 @@ func TestListsPage(t *testing.T) {
 		r.has(r.ok(logical.ReadOperation, "status", data{"limit": 2}), data{"next_after": "a"})
 		r.has(r.ok(logical.ReadOperation, "status", data{"after": "a", "limit": 2}), data{"next_after": nil})
 		r.refused(400, logical.ListOperation, "config/", data{"limit": -1}, "limit")
+		r.equal("an error with no name", r.do(logical.ListOperation, "config/", data{"limit": -1}).message, "limit must be a whole number, 0 or more")
+		r.refused(400, logical.ListOperation, "config/", data{"limit": "few"}, "limit")
 	})
 }
 

@@ -41,6 +41,7 @@ func TestMetrics(t *testing.T) {
 			`avinode_reminder_due{connection="a",stage="rotation_due_soon"} 1`,
 			`avinode_webhook_pending{webhook="w"} 1`,
 			fmt.Sprintf(`avinode_webhook_failures_total{webhook="w"} %d`+"\n", tries),
+			"# TYPE avinode_reads_total counter", "# TYPE avinode_webhook_pending gauge",
 			"avinode_storage_readable 1")
 		r.equal("Avinode's text is there", strings.Contains(text, "injected"), false)
 

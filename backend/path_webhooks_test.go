@@ -22,13 +22,14 @@ func TestWebhooks(t *testing.T) {
 	run(t, func(r *rig) {
 		r.refused(404, logical.ReadOperation, "webhooks/w", nil)
 		r.refused(404, logical.PatchOperation, "webhooks/w", data{"url": hookURL})
-		r.refused(400, update, "webhooks/w/test", nil, `webhook "w"`, "does not exist")
+		r.refused(400, update, "webhooks/w/test", nil, `webhook "w"`, "does not exist", "create it at avinode/webhooks/w")
 		for cause, body := range map[string]data{
 			"url is required":        nil,
 			"https://":               {"url": "http://hook.test"},
 			"user name":              {"url": "https://a:b@hook.test"},
 			"one of json":            {"url": hookURL, "format": "xml"},
 			"signing_secret must be": {"url": hookURL, "signing_secret": testSecret},
+			"whsec_ and at least":    {"url": hookURL, "signing_secret": "whsec_c2lnbmluZy1rZXktZm9yLXRlc3Rz!"},
 			"did you mean url?":      {"webhook_url": hookURL},
 		} {
 			r.refused(400, update, "webhooks/w", body, cause)

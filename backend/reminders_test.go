@@ -80,6 +80,21 @@ func TestRejectionAndRecoveryAreEachToldOnce(t *testing.T) {
 	})
 }
 
+func TestAnAllClearAsksForNothing(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL})
+		r.configure("a", nil)
+		for _, fault := range []http.Handler{avinodetest.Refuse(), nil} {
+			r.sim.SetFault(fault)
+			r.write("check/a", nil)
+			synctest.Wait()
+		}
+		allClear := r.received.take()[1].Data
+		r.contains(allClear.Summary, "nothing to do")
+		r.equal("action and command", allClear.Action+allClear.Command, "")
+	})
+}
+
 func TestAReminderSaysWhatToDoOnEveryChannel(t *testing.T) {
 	run(t, func(r *rig) {
 		r.write("webhooks/w", data{"url": hookURL})

@@ -224,3 +224,13 @@ func TestANameThatStorageRefusesIsExplained(t *testing.T) {
 		r.refused(400, update, "config/a..b", connectionData(nil), "letters, digits")
 	})
 }
+
+func TestARequestIsLeftAsItCameAndADeleteIgnoresFields(t *testing.T) {
+	run(t, func(r *rig) {
+		req := &logical.Request{Operation: update, Path: "config/a", Data: connectionData(nil)}
+		_, err := r.b.HandleRequest(context.Background(), req)
+		r.check(err)
+		r.equal("the caller's data", req.Data, connectionData(nil))
+		r.ok(logical.DeleteOperation, "config/a", data{"description": "a\nb"})
+	})
+}

@@ -156,6 +156,7 @@ var tokenBodies = map[string]int{
 	`{"access_token":"t","expires_in":60`:                     0,
 	`{"access_token":"t","expires_in":"NaN"}`:                 0,
 	`{"access_token":"a\r\nX: y","expires_in":60}`:            0,
+	`{"access_token":"é","expires_in":60}`:                    0,
 	`{"access_token":"a b","expires_in":60}`:                  0,
 	`{"access_token":"t","expires_in":60,"token_type":"mac"}`: 0,
 	`{"access_token":"t","expires_in":60,"token_type":1}`:     0,
@@ -189,6 +190,7 @@ func TestOtherServersHabits(t *testing.T) {
 		{avinodetest.Respond(201, `{"access_token":"a+b","expires_in":90}`), "a+b"},
 		{avinodetest.Respond(200, form, "Content-Type", formType+"; charset=utf-8"), "a+b"},
 		{avinodetest.Respond(200, form+"&error=slow_down", "Content-Type", formType), ""},
+		{avinodetest.Respond(200, form+"&cut=%", "Content-Type", formType), ""},
 		{avinodetest.Respond(202, `{"access_token":"a+b","expires_in":90}`), ""},
 	} {
 		if grant, err := answered(t, tc.answer); grant.AccessToken != tc.token || err == nil && grant.Lifetime != 90*time.Second {
@@ -345,5 +347,23 @@ func TestAnErrorKeepsOnlyAFewCodes(t *testing.T) {
 	_, err := answered(t, avinodetest.Respond(401, `{"errorDetails":[{"code":"A"},{"code":"B"},{"code":"C"},{"code":"D"},{"code":"E"}]}`))
 	if !slices.Equal(err.Codes, []string{"A", "B", "C", "D"}) {
 		t.Errorf("codes: %q", err.Codes)
+	}
+}
+
+func TestATitleBesideATokenIsWithheld(t *testing.T) {
+	_, err := answered(t, avinodetest.Respond(200, `{"access_token":"hidden","meta":{"errors":[{"title":"hidden"}]}}`))
+	if strings.Contains(err.Report(), "hidden") {
+		t.Errorf("got %s", err.Report())
+	}
+}
+
+func TestAServerThatHangsUpWasReached(t *testing.T) {
+	c, sim := setup(Post)
+	defer sim.Start().Close()
+	c.BaseURL = sim.URL
+	c.Transport = transport.For(sim.CACert)
+	sim.SetFault(avinodetest.Reset())
+	if _, err := c.Token(t.Context(), time.Minute); !err.Connected || err.Kind != NetworkFailure {
+		t.Errorf("got %#v", err)
 	}
 }

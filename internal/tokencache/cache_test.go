@@ -509,3 +509,16 @@ func TestClosingStopsTheTimer(t *testing.T) {
 		}
 	})
 }
+
+func TestAClosedCacheSavesNothing(t *testing.T) {
+	run(t, func(r *rig) {
+		r.saveErr = errDown
+		r.read()
+		r.change(func(w *world) { w.saveErr = nil })
+		r.Close()
+		r.Flush()
+		if saved := r.see().saved; saved != (Snapshot{}) {
+			r.Errorf("saved %+v", saved)
+		}
+	})
+}

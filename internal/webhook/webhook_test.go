@@ -58,7 +58,7 @@ func TestFormatsAreSignedAndKeepTextAsText(t *testing.T) {
 			t.Errorf("got  %s\nwant %s", body, compact)
 		}
 		verifier, _ := standardwebhooks.NewWebhook(key)
-		if err := verifier.Verify(body, header); err != nil || header.Get("webhook-id") != "msg_1" {
+		if err := verifier.Verify(body, header); err != nil || header.Get("webhook-id") != "msg_1" || header.Get("Content-Type") != "application/json" {
 			t.Errorf("%s: %v, %v", format, err, header)
 		}
 		if verifier.Verify(append(body, ' '), header) == nil {
