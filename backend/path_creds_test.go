@@ -275,7 +275,8 @@ func TestAReminderThatIsDueCostsAReadNoText(t *testing.T) {
 		r.configure("a", data{"secret_ttl": "5d"})
 		synctest.Wait()
 		conn := r.b.connections.Peek("a")
-		r.equal("the same text", &conn.Warnings()[0] == &conn.Warnings()[0], true)
+		first := conn.Warnings()
+		r.equal("the same text", &first[0] == &conn.Warnings()[0], true)
 	})
 }
 

@@ -67,7 +67,7 @@ func (r *rig) config(ttl, minTTL time.Duration) Settings {
 func (r *rig) fetch(ctx context.Context, ttl time.Duration) (string, time.Duration, *Failure) {
 	r.change(func(w *world) {
 		w.requests = append(w.requests, time.Now())
-		w.open = w.open + 1
+		w.open++
 		w.maxOpen = max(w.maxOpen, w.open)
 	})
 	defer r.change(func(w *world) { w.open-- })
