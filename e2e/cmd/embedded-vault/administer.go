@@ -29,7 +29,8 @@ func administer(ctx context.Context, command string, args []string) error {
 	case command == "secrets enable":
 		return client.Sys().MountWithContext(ctx, flags.Arg(0), &api.MountInput{Type: flags.Arg(0), SealWrap: *sealWrap, Config: config})
 	case command == "secrets tune":
-		return client.Sys().TuneMountWithContext(ctx, flags.Arg(0), config)
+		tune := api.TuneMountConfigInput{AuditNonHMACResponseKeys: &config.AuditNonHMACResponseKeys}
+		return client.Sys().TuneMountAllowNilWithContext(ctx, flags.Arg(0), tune)
 	}
 	return errors.New(usage)
 }

@@ -23,7 +23,7 @@ func main() {
 
 const usage = `usage: embedded-vault server|agent -config=FILE
        embedded-vault read|write|list [-field=NAME] PATH [KEY=VALUE ...]
-       embedded-vault plugin register|secrets enable|secrets tune [FLAG ...] ARG ...`
+       embedded-vault plugin register|secrets enable|secrets tune [FLAG ...] [secret] NAME`
 
 func run(args []string) error {
 	if len(args) < 2 {
