@@ -200,3 +200,16 @@ func TestAWritesRateLimitThatNamesNoWaitHoldsForASecond(t *testing.T) {
 		r.equal("requests", r.sim.Requests(), 1)
 	})
 }
+
+func TestAWaitThatIsSlowToSaveHoldsUpNoOtherClient(t *testing.T) {
+	run(t, func(r *rig) {
+		r.store.Slow(waitPrefix, time.Hour)
+		r.sim.SetFault(avinodetest.RateLimit(10 * time.Minute))
+		r.do(update, "config/limited", connectionData(data{"client_id": "other"}))
+		r.sim.SetFault(nil)
+		began := time.Now()
+		r.configure("a", nil)
+		r.write("refresh/a", nil)
+		r.equal("time taken", time.Since(began), time.Duration(0))
+	})
+}

@@ -2,7 +2,6 @@ package tokencache
 
 import (
 	"context"
-	"errors"
 	"time"
 )
 
@@ -70,39 +69,47 @@ func (c *Cache) startRequest() *flight {
 // were given. If the save fails they are served all the same.
 func (c *Cache) request(settings Settings, untried bool) error {
 	token, failure := c.group.fetch(c.ctx, settings, untried)
-	err := c.finishRequest(token, failure)
-	if errors.Is(err, ErrClosed) {
-		return err
-	}
-	failure, _ = errors.AsType[*Failure](err) // It now has the back-off's wait.
-	wasSent := failure == nil || failure.wasSent()
-	if failure != nil && failure.Class == RateLimited && wasSent {
-		// After a 429 that names no wait, the client's other caches share ours.
-		c.group.Waits.Impose(settings.Client, settings.Credentials, failure.RetryAfter)
-	}
-	c.group.Waits.Flush()
-	c.Flush()
-	if wasSent {
-		settings.Done(token, failure)
-	}
-	return err
-}
-
-// finishRequest ends the flight, and records and returns its outcome.
-func (c *Cache) finishRequest(token Token, failure *Failure) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	defer c.schedule()
-	c.flight = nil
-	if c.isClosed() {
+	failure, isOpen := c.finishRequest(token, failure)
+	if !isOpen {
 		return ErrClosed
 	}
-	if failure != nil {
-		c.fail(failure)
-		return c.backoff.lastFailure()
+	if failure == nil {
+		c.saveOutcome(settings.Client)
+		settings.Done(token, nil)
+		return nil
 	}
-	c.succeed(token)
-	return nil
+	if failure.wasSent() && failure.Class == RateLimited {
+		// After a 429 that names no wait, the client's other caches share our back-off.
+		c.group.Waits.Impose(settings.Client, settings.Credentials, failure.RetryAfter)
+	}
+	c.saveOutcome(settings.Client)
+	if failure.wasSent() {
+		settings.Done(Token{}, failure)
+	}
+	return failure
+}
+
+func (c *Cache) saveOutcome(client Client) {
+	c.group.Waits.FlushFor(client)
+	c.Flush()
+}
+
+// finishRequest ends the flight, and records its outcome unless the Cache is
+// closed. It returns any failure with the back-off's wait.
+func (c *Cache) finishRequest(token Token, failure *Failure) (_ *Failure, isOpen bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.flight = nil
+	if c.isClosed() {
+		return nil, false
+	}
+	if failure == nil {
+		c.succeed(token)
+	} else {
+		c.fail(failure)
+	}
+	c.schedule()
+	return c.backoff.lastFailure(), true
 }
 
 func (c *Cache) succeed(token Token) {

@@ -37,7 +37,7 @@ func NewGroup(ctx context.Context, now func() time.Time, store WaitStore) *Group
 // Try gets a token with credentials that no Cache has yet. It stores
 // nothing but a wait.
 func (g *Group) Try(ctx context.Context, s Settings) (Token, *Failure) {
-	defer g.Waits.Flush()
+	defer g.Waits.FlushFor(s.Client)
 	return g.fetch(ctx, s, true)
 }
 

@@ -154,6 +154,16 @@ func (w *Waits) load() {
 // Flush stores the waits that have changed.
 func (w *Waits) Flush() { w.saver.flush(w.ctx, w.save) }
 
+// FlushFor is Flush, if client has a wait. No other client's holds up its readers.
+func (w *Waits) FlushFor(client Client) {
+	w.mu.Lock()
+	isWaiting := w.remaining(client) > 0
+	w.mu.Unlock()
+	if isWaiting {
+		w.Flush()
+	}
+}
+
 // Prune has the next Flush delete the waits that are over.
 func (w *Waits) Prune() {
 	w.mu.Lock()
