@@ -28,20 +28,20 @@ type Grant struct {
 
 // terms are what a reader has asked for.
 type terms struct {
-	caller       Caller
-	minTTL       Seconds
-	maxTTL       Seconds
-	wantsLease   bool
-	insistsOnOne bool // lease=true was given
+	caller        Caller
+	minTTL        Seconds
+	maxTTL        Seconds
+	wantsLease    bool
+	askedForLease bool // with lease=true, not by default
 }
 
 func readTerms(caller Caller, f *input.Form) terms {
 	return terms{
-		caller:       caller,
-		minTTL:       input.Get(f, "min_ttl", 0, input.Seconds),
-		maxTTL:       input.Get(f, "ttl", 0, input.Seconds),
-		wantsLease:   input.Get(f, "lease", true, input.Bool),
-		insistsOnOne: input.Get(f, "lease", false, input.Bool),
+		caller:        caller,
+		minTTL:        input.Get(f, "min_ttl", 0, input.Seconds),
+		maxTTL:        input.Get(f, "ttl", 0, input.Seconds),
+		wantsLease:    input.Get(f, "lease", true, input.Bool),
+		askedForLease: input.Get(f, "lease", false, input.Bool),
 	}
 }
 
@@ -119,7 +119,7 @@ func (c *Connection) grant(token tokencache.Result, t terms) *Grant {
 	}
 	if g.Leased {
 		c.countLease(g, t.caller)
-	} else if t.insistsOnOne {
+	} else if t.askedForLease {
 		g.Warnings = append(g.Warnings, "There is no lease, because the connection has lease=false.")
 	}
 	return g
