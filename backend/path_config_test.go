@@ -446,3 +446,15 @@ func TestDatesAtTheirEdges(t *testing.T) {
 		r.contains(r.write("config/b", data{"secret_ttl": ""}).warnings, "no expiry on record")
 	})
 }
+
+func TestAWriteBackSentAfterAnotherChangeMeansWhatItSays(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		body := r.read("config/a").data
+		body["token_ttl"] = "1h"
+		r.write("config/a", body)
+		r.write("config/a", data{"min_ttl": "7m"})
+		r.write("config/a", body)
+		r.has(r.read("config/a"), data{"min_ttl": 300})
+	})
+}

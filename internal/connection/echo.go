@@ -23,8 +23,8 @@ var alwaysRead = []string{
 	"jwt_algorithm", "secret_created_at", "rotate_after", "remind_before",
 }
 
-// writeBack is the last read written back that changed a connection. If it is
-// sent again, its echoes are those of the read that it came from.
+// writeBack is a read written back. A connection remembers one until its next
+// change, so that sending it twice has the same echoes, and changes nothing more.
 type writeBack struct {
 	Digest string   `json:"digest"`
 	Echoes []string `json:"echoes"`
@@ -105,8 +105,8 @@ func echoWarning(cfg *Config, f *input.Form, echoes []string) string {
 	now := cfg.workedOut()
 	var moved []string
 	for _, field := range echoes {
-		if value, ok := now[field]; ok && value != f.Values[field] {
-			moved = append(moved, fmt.Sprintf("%s=%q", field, value))
+		if now[field] != f.Values[field] {
+			moved = append(moved, fmt.Sprintf("%s=%q", field, now[field]))
 		}
 	}
 	if len(moved) == 0 {

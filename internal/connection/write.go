@@ -100,9 +100,7 @@ func (m *Manager) apply(
 	if reflect.DeepEqual(cfg, old.config()) {
 		return old, nil
 	}
-	if len(back.Echoes) > 0 {
-		cfg.LastWriteBack = back
-	}
+	cfg.LastWriteBack = back
 	c, err := m.change(ctx, name, old, cfg, verify)
 	if err != nil {
 		return nil, err
