@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -221,9 +222,10 @@ func TestNoMessageOrRateLimitStarvesAReminder(t *testing.T) {
 }
 
 func TestAProxyWithARawPercentIsNamedWithoutItsValue(t *testing.T) {
-	e := newVault(t, func(o *harness.Options) {
-		o.Env = append(o.Env, "HTTPS_PROXY=http://user:"+secretMarker+"%zz@127.0.0.1:9")
-	})
+	t.Parallel()
+	e := bareVault(t, nil)
+	// For the plugin alone, since OpenBao logs its own proxy variables whole.
+	e.register(true, filepath.Join(pluginDir, harness.PluginName), "PLUGIN_ENV=HTTPS_PROXY=http://user:"+secretMarker+"%zz@127.0.0.1:9")
 	e.eventually(5*time.Second, "a log line", func() bool { return len(e.logged(`WARN.*HTTPS_PROXY is not a valid URL`)) > 0 })
 	_, err := e.tryWrite("config/a", e.connection(data{"base_url": harness.FreeAddress()}))
 	e.contains(err, "HTTPS_PROXY is not a valid URL", "percent-encode")
