@@ -136,13 +136,11 @@ func (s Secret) rotation(now time.Time) Reminder {
 	return r
 }
 
-// countdown returns the latest step towards deadline that has passed, or zero.
-// A RemindBefore of under a day is probably a slip, so it drops no step.
+// countdown returns the latest step towards deadline that has passed, or zero,
+// as it does for a zero deadline. A RemindBefore of under a day is probably a slip,
+// so it drops no step.
 func (s Secret) countdown(deadline, now time.Time) time.Time {
 	var latest time.Time
-	if deadline.IsZero() {
-		return latest
-	}
 	for _, before := range [...]time.Duration{day, week, s.RemindBefore} {
 		step := deadline.Add(-before)
 		wanted := before <= s.RemindBefore || s.RemindBefore < day
