@@ -248,3 +248,44 @@ func TestACheckWhoseCallerLeavesEndsQuietly(t *testing.T) {
 		r.contains(r.doWithin(time.Second, update, "check/a", nil).text("token_detail"), "not been answered yet")
 	})
 }
+
+func TestEachRemedyGoesOnlyWithItsOwnCause(t *testing.T) {
+	disabled := avinodetest.Respond(401, `{"error":"unauthorized_client"}`)
+	noDate := http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		w.Header().Del("Date")
+		avinodetest.Refuse().ServeHTTP(w, req)
+	})
+	for _, tc := range []struct {
+		settings data
+		fault    http.Handler
+		never    string
+	}{
+		{data{"client_secret": `"quoted"`}, avinodetest.Down(), "quotes"},
+		{data{"secret_expires_at": "2000-01-01"}, disabled, "client secret expired"},
+		{data{"auth_method": "jwt"}, avinodetest.Refuse(), "NTP"},
+		{data{"auth_method": "jwt"}, noDate, "NTP"},
+	} {
+		run(t, func(r *rig) {
+			tc.settings["verify_connection"] = false
+			r.configure("a", tc.settings)
+			r.sim.SetFault(tc.fault)
+			detail := r.write("check/a", nil).text("token_detail")
+			r.equal(tc.never+" in: "+detail, strings.Contains(detail, tc.never), false)
+		})
+	}
+	run(t, func(r *rig) {
+		r.configure("a", nil)
+		r.sim.SetFault(disabled)
+		r.contains(r.write("check/a", nil).warnings, "has refused the credentials")
+		r.restart()
+		r.equal("a wait of none", strings.Contains(r.read("status").warnings, "retry in"), false)
+	})
+}
+
+func TestACheckMovesOnToTheCredentialsThatReplaceItsOwn(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"base_url": "hang.test", "verify_connection": false})
+		defer start(func() { r.contains(r.write("check/a", nil).text("tls_detail"), testURL) })()
+		r.configure("a", nil)
+	})
+}

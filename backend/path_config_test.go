@@ -458,3 +458,44 @@ func TestAWriteBackSentAfterAnotherChangeMeansWhatItSays(t *testing.T) {
 		r.has(r.read("config/a"), data{"min_ttl": 300})
 	})
 }
+
+func TestSettingsThatAgreeAreTaken(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"verify_connection": false, "client_id": "a:b", "jwt_audience": "aud", "environment": "production", "base_url": avinode.ProductionURL})
+		r.has(r.read("config/a"), data{"client_id": "a:b", "jwt_audience": "aud"})
+		r.write("config/a", data{"verify_connection": false, "client_secret": testSecret, "environment": "sandbox"})
+		r.has(r.read("config/a"), data{"base_url": avinode.SandboxURL})
+		r.contains(r.write("config/a", data{"secret_expires_at": ""}).warnings, "no expiry on record")
+
+		revision := r.b.connections.Peek("a").Config.Revision
+		r.write("config/a", data{"verify_connection": false, "client_secret": testSecret, "environment": "production"})
+		r.equal("a token would cross environments", r.b.connections.Peek("a").Config.Revision == revision, false)
+	})
+}
+
+func TestAReadCanBeWrittenAsANewConnectionOrWithAFieldReset(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"secret_ttl": "30d"})
+		body := r.read("config/a").data
+		body["client_secret"] = testSecret
+		r.write("config/copy", body)
+		r.has(r.read("config/copy"), r.read("config/a").data)
+
+		body["secret_ttl"] = ""
+		body["secret_expires_at"] = ""
+		r.write("config/a", body)
+		r.has(r.read("config/a"), data{"secret_expires_at": ""})
+	})
+}
+
+func TestDatesAreJudgedOnlyWhenTheyAreGiven(t *testing.T) {
+	run(t, func(r *rig) {
+		time.Sleep(10 * oneDay)
+		r.configure("a", data{"secret_expires_at": "2000-01-05"}) // It had expired when it was written.
+		r.write("config/a", data{"secret_ttl": "30d"})
+		r.equal("both forms are stored", strings.Contains(r.contents()["config/a"], "secret_expires_at"), false)
+		r.jump.Store(int64(-5 * oneDay))
+		r.write("config/a", data{"description": "the clock is behind"})
+		r.equal("a hint for 0", strings.Contains(r.do(update, "config/a", data{"token_ttl": 0}).message, "write 0m"), false)
+	})
+}

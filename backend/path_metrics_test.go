@@ -51,3 +51,10 @@ func TestMetrics(t *testing.T) {
 		r.equal("a deleted connection is there", strings.Contains(r.read("metrics").message, `connection="a"`), false)
 	})
 }
+
+func TestAnUnreadableWebhookShowsInTheMetrics(t *testing.T) {
+	run(t, func(r *rig) {
+		r.put("webhook/w", "{}")
+		r.contains(r.read("metrics").message, "avinode_storage_readable 0")
+	})
+}

@@ -113,6 +113,6 @@ func TestARetiredSecretWithNoExpiryTakesOneCountedFromItsOwnStart(t *testing.T) 
 		r.addSecret("post")
 		time.Sleep(40 * oneDay)
 		r.write("rotate/a", data{"client_secret": otherSecret})
-		r.has(r.write("rotate/a", data{"client_secret": testSecret, "secret_ttl": "2 months"}), data{"secret_expires_at": "2000-03-01T00:00:00Z"})
+		r.has(r.write("rotate/a", data{"client_secret": testSecret, "secret_ttl": "3 months"}), data{"secret_expires_at": "2000-04-01T00:00:00Z"})
 	})
 }

@@ -26,6 +26,9 @@ func TestWebhooks(t *testing.T) {
 		for cause, body := range map[string]data{
 			"url is required":        nil,
 			"https://":               {"url": "http://hook.test"},
+			"starts with https://":   {"url": "https:///path"},
+			"must be a URL":          {"url": "https://hook.test/a b"},
+			"url must be a":          {"url": "https://%"},
 			"user name":              {"url": "https://a:b@hook.test"},
 			"one of json":            {"url": hookURL, "format": "xml"},
 			"signing_secret must be": {"url": hookURL, "signing_secret": testSecret},
@@ -314,5 +317,39 @@ func TestAChangeEndsOurOwnPauseOfAWebhook(t *testing.T) {
 		time.Sleep(time.Second)
 		synctest.Wait()
 		r.equal("received", types(r.received.take()), "rotation_due_soon")
+	})
+}
+
+func TestAFilterIsNotDoubtedWhileTheConnectionsCannotBeListed(t *testing.T) {
+	run(t, func(r *rig) {
+		r.store.Unreadable.Store(new(configPrefix))
+		r.equal("warnings", r.write("webhooks/w", data{"url": hookURL, "connections": "a"}).warnings, "")
+	})
+}
+
+func TestStoppedWebhooksAreListedInOrder(t *testing.T) {
+	run(t, func(r *rig) {
+		r.hookFault.Store(new(avinodetest.Respond(http.StatusGone, "")))
+		names := strings.Fields("a b c d e f g h i j k l")
+		for _, name := range names {
+			r.write("webhooks/"+name, data{"url": hookURL})
+			r.do(update, "webhooks/"+name+"/test", nil)
+		}
+		r.has(r.read("status"), data{"stopped_webhooks": names})
+	})
+}
+
+func TestEachTryIsNotedAndADeliveryEndsTheError(t *testing.T) {
+	run(t, func(r *rig) {
+		r.write("webhooks/w", data{"url": hookURL, "signing_secret": "whsec_c2lnbmluZy1rZXktZm9yLXRlc3RzLW9ubHk="})
+		r.equal("warnings", r.write("webhooks/w", data{"format": "json"}).warnings, "")
+		r.hookFault.Store(new(avinodetest.Down()))
+		r.do(update, "webhooks/w/test", nil)
+		r.has(r.read("webhooks/w"), data{"last_attempt": "2000-01-01T00:00:00Z"})
+		time.Sleep(time.Minute)
+		r.hookFault.Store(nil)
+		r.write("webhooks/w/test", nil)
+		r.has(r.read("webhooks/w"), data{"last_attempt": "2000-01-01T00:01:00Z", "last_error": ""})
+		r.equal("warned of a save", strings.Contains(fmt.Sprint(r.log.take()), "would forget"), false)
 	})
 }

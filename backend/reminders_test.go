@@ -89,7 +89,9 @@ func TestAnAllClearAsksForNothing(t *testing.T) {
 			r.write("check/a", nil)
 			synctest.Wait()
 		}
-		allClear := r.received.take()[1].Data
+		received := r.received.take()
+		r.contains(received[0].Data.Action, "See avinode/status/a")
+		allClear := received[1].Data
 		r.contains(allClear.Summary, "nothing to do")
 		r.equal("action and command", allClear.Action+allClear.Command, "")
 	})
@@ -142,6 +144,7 @@ func TestRetriesShareAnIDAndALedgerIsSavedLater(t *testing.T) {
 		time.Sleep(time.Second)
 		r.tick()
 		r.equal("ID", tried.take(), []string{r.received.take()[0].ID})
+		r.contains(fmt.Sprint(r.log.take()), "would repeat a reminder")
 		r.tick()
 		r.store.Failing.Store(nil)
 		r.tick()
@@ -399,4 +402,12 @@ func TestCleanWaitsForEachKindOfWork(t *testing.T) {
 			r.equal("time to end "+name, time.Since(began), time.Second)
 		})
 	}
+}
+
+func TestAnExpiryIsAnnouncedWithItsOwnDateThoughTheAgeLimitCameFirst(t *testing.T) {
+	run(t, func(r *rig) {
+		r.configure("a", data{"secret_ttl": "10d", "rotate_after": "5d"})
+		time.Sleep(10 * oneDay)
+		r.contains(r.read("config/a").warnings, "expired on 2000-01-11")
+	})
 }

@@ -122,6 +122,11 @@ func TestABadOrMissingNameIsExplained(t *testing.T) {
 			r.refused(400, update, area, connectionData(nil), "avinode/"+area+"/<name>")
 		}
 		r.refused(500, update, "other/a", nil, logical.ErrUnsupportedPath.Error())
+		for _, op := range []logical.Operation{logical.ListOperation, logical.HelpOperation} {
+			r.refused(500, op, "creds/", nil, logical.ErrUnsupportedPath.Error())
+		}
+		r.refused(500, logical.ReadOperation, "config", nil, logical.ErrUnsupportedOperation.Error())
+		r.refused(400, logical.ReadOperation, "status", data{"limit": "few"}, "limit must be")
 	})
 }
 
@@ -202,6 +207,7 @@ func TestAReadIgnoresAnUnknownFieldWithAWarning(t *testing.T) {
 		body := data{"version": 2}
 		r.contains(r.ok(logical.ReadOperation, "creds/a", body).warnings, "version")
 		r.contains(r.ok(logical.ReadOperation, "creds/a", data{"name": "b"}).warnings, "name")
+		r.contains(r.ok(logical.ReadOperation, "config/a", data{"rotate_by": "soon"}).warnings, "rotate_by")
 		r.refused(400, update, "check/a", data{"call_api": "perhaps"}, "call_api must be")
 	})
 }

@@ -3,9 +3,11 @@ package backend
 import (
 	"context"
 	"fmt"
+	"reflect"
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/vault/sdk/logical"
 )
@@ -85,5 +87,29 @@ func TestAColdScrapeReadsNoLedgerThatIsNotThere(t *testing.T) {
 		r.populate(100, "90d")
 		r.contains(r.read("metrics").message, `connection="99"`)
 		r.equal("storage operations: three lists, and each config and token", r.store.Ops.Load(), 203)
+	})
+}
+
+// slowReads is storage that takes a second to read an entry.
+type slowReads struct{ logical.Storage }
+
+func (s slowReads) Get(ctx context.Context, key string) (*logical.StorageEntry, error) {
+	time.Sleep(time.Second)
+	return s.Storage.Get(ctx, key)
+}
+
+func TestAColdListLoadsManyAtOnceAndAPageOnlyItsOwn(t *testing.T) {
+	run(t, func(r *rig) {
+		r.populate(50, "90d")
+		r.b.mount.Storage = slowReads{r.store}
+		r.ok(logical.ListOperation, "config/", data{"limit": 1})
+		r.equal("loaded for a page", len(r.b.connections.Loaded()), 1)
+		began := time.Now()
+		r.ok(logical.ListOperation, "config/", nil)
+		r.equal("time for a config, a token and a ledger", time.Since(began), 3*time.Second)
+
+		first := r.b.connections.Peek("1").Config.CACert
+		second := r.b.connections.Peek("2").Config.CACert
+		r.equal("one copy of ca_cert", reflect.ValueOf(first).Pointer(), reflect.ValueOf(second).Pointer())
 	})
 }

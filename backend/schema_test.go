@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"maps"
@@ -143,4 +144,18 @@ func row(name string, f *framework.FieldSchema, direction string) string {
 		meaning += fmt.Sprintf(" Default `%v`.", f.Default)
 	}
 	return fmt.Sprintf("| `%s` | %s | %s | %s |\n", name, kind, direction, meaning)
+}
+
+func TestTheSchemaTellsClientsHowToCall(t *testing.T) {
+	run(t, func(r *rig) {
+		responses := func(path string, op logical.Operation) map[int][]framework.Response {
+			return r.b.Route(path).Operations[op].Properties().Responses
+		}
+		creds := r.b.Route("creds/a").Fields
+		r.equal("name is required, and ttl goes in the query", creds["name"].Required && creds["ttl"].Query, true)
+		r.equal("the metrics' type", responses("metrics", logical.ReadOperation)[200][0].MediaType, "text/plain")
+		r.equal("a delete answers 204", len(responses("config/a", logical.DeleteOperation)[204]), 1)
+		resp, err := r.b.HandleRequest(context.Background(), &logical.Request{Operation: logical.DeleteOperation, Path: "config/a"})
+		r.equal("and has no body", resp == nil && err == nil, true)
+	})
 }

@@ -175,6 +175,7 @@ func TestOneUnreadableEntryAmongManyIsNoticed(t *testing.T) {
 func TestAWaitStoredBesideATokenMovesToItsClient(t *testing.T) {
 	run(t, func(r *rig) {
 		r.putFixtures("format1")
+		r.put("token/period", strings.Replace(r.contents()["token/period"], "rejected_since", "last_success", 1))
 		r.tick()
 		r.has(r.read("status/period"), data{"state": "failing", "next_try": "2027-03-02T12:05:00Z"})
 		r.tick()

@@ -367,3 +367,58 @@ func TestAServerThatHangsUpWasReached(t *testing.T) {
 		t.Errorf("got %#v", err)
 	}
 }
+
+func TestAnUnusableAnswerNamesItsFlaw(t *testing.T) {
+	for body, want := range map[string]string{
+		`{"access_token":"t","expires_in":"soon"}`: "not a number",
+		`{"access_token":"t","expires_in":"NaN"}`:  "not a number",
+		`{"access_token":"t","expires_in":"Inf"}`:  "not a number",
+		`{"access_token":"t","expires_in":-5}`:     "not a number",
+		`{"access_token":"t","expires_in":0}`:      "had run out",
+		`{"access_token":"t"`:                      "not a JSON object",
+		`["t"]`:                                    "not a JSON object",
+	} {
+		if _, err := answered(t, avinodetest.Respond(200, body)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", body, err, want)
+		}
+	}
+}
+
+func TestOnlyABodyThatMayHoldATokenIsWithheld(t *testing.T) {
+	for _, tc := range []struct {
+		status int
+		body   string
+		shown  bool
+	}{{200, `{"token":"t"}`, false}, {200, `{"error":"no"}`, true}, {500, "down", true}, {500, `{"access_token":"t"}`, false}} {
+		if _, err := answered(t, avinodetest.Respond(tc.status, tc.body)); (err.Response == tc.body) != tc.shown {
+			t.Errorf("%d %s: shows %q", tc.status, tc.body, err.Response)
+		}
+	}
+}
+
+func TestAPingNeedsA200AndReportsItsHeadersRedacted(t *testing.T) {
+	err := canned(500, strings.NewReader("{}")).Ping(t.Context(), "token")
+	if err == nil || !strings.Contains(err.Request, "Authorization: Bearer [redacted]") {
+		t.Errorf("got %#v", err)
+	}
+}
+
+func TestSkewSpoilsAnAssertionBeyondEitherEnd(t *testing.T) {
+	for skew, want := range map[time.Duration]bool{-58 * time.Second: true, -50 * time.Second: false, 4 * time.Minute: false, 298 * time.Second: true} {
+		if SkewSpoilsAssertion(skew) != want {
+			t.Errorf("%s: want %v", skew, want)
+		}
+	}
+}
+
+func TestSecretsWithFewLettersOrNone(t *testing.T) {
+	if got := (secrets{"+/=&"}).scrub("a   +/="); got != "a +/=" {
+		t.Errorf("text without the secret: %q", got)
+	}
+	if got := (secrets{"+/=&"}).scrub("a +/=&"); !strings.HasPrefix(got, "[withheld") {
+		t.Errorf("text with it: %q", got)
+	}
+	if repeats("a-token-with-abc-by-chance", "abc") {
+		t.Error("a token is refused for holding a very short secret")
+	}
+}

@@ -27,3 +27,21 @@ func TestLeaseCountsAreBoundedAndStillFindAFlood(t *testing.T) {
 		t.Errorf("%d first times", firsts)
 	}
 }
+
+func TestAFullCountMakesRoomAndForgetsNoFlood(t *testing.T) {
+	var l leaseCounts
+	for range freeLeases + 1 {
+		l.take("token", "flood")
+	}
+	for range 3 {
+		l.take("token", "steady")
+	}
+	for i := range maxCallers - 2 {
+		l.take("token", fmt.Sprint("once-", i))
+	}
+	l.take("token", "steady") // It is known, so it needs no room.
+	l.take("token", "late")
+	if got := fmt.Sprint(l.byCaller); got != "map[flood:1001 steady:3]" {
+		t.Errorf("got %.100s", got)
+	}
+}

@@ -238,3 +238,12 @@ func TestASweepSparesTheTokenOfAConnectionThatIsThere(t *testing.T) {
 		r.equal("connections loaded for it", len(r.Loaded()), 0)
 	})
 }
+
+func TestATokensTextsAreMadeOnce(t *testing.T) {
+	run(t, func(r *rig) {
+		token := r.token().Token
+		texts := &r.Peek("a").texts
+		first := texts.ofToken(token)
+		r.equal("the same", texts.ofToken(token) == first, true)
+	})
+}

@@ -47,6 +47,7 @@ func TestLine(t *testing.T) {
 		"\ufeff  A\u00a0B \r\n\r\n\tc\r\n\ufeffd\r": "A B\nc\nd",
 		"a\x00\n\x00b\x00":                          "a\nb",
 		"a\n\xe9":                                   "!UTF-8",
+		"a\tb\rc":                                   "a b\nc",
 		"a\nb\x1bc":                                 "!control character",
 	})
 }
@@ -190,4 +191,10 @@ func TestProse(t *testing.T) {
 		cases[text] = text
 	}
 	expect(t, Prose, cases)
+}
+
+func TestTheClosestFieldIsSuggested(t *testing.T) {
+	if got := Suggest("secret_created_a", []string{"secret_created_at", "secret_created_by"}); got != "secret_created_at" {
+		t.Errorf("got %q", got)
+	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/webhook"
 )
 
 func names(n int) (all []string) {
@@ -153,5 +154,39 @@ func TestAMessageThatIsNoLongerDueIsForgotten(t *testing.T) {
 		r.check(r.Ledgers.Delete(r.Context(), "a"))
 		r.ticks(7 * time.Hour)
 		r.equal("retries on record", len(r.Webhooks.Peek("w").retries), 0)
+	})
+}
+
+func TestWhichFailuresPauseTheWholeWebhook(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPacer(Hold{})
+		for i, step := range []struct {
+			id    string
+			err   webhook.Error
+			pause time.Duration
+		}{
+			{"a", webhook.Error{Status: 400}, time.Millisecond}, // only the gap
+			{"b", webhook.Error{Status: 500}, time.Second},
+			{"b", webhook.Error{Status: 500}, time.Millisecond}, // It may be this message.
+			{"c", webhook.Error{Status: 500}, 2 * time.Second},
+			{"d", webhook.Error{Status: 429, RetryAfter: time.Second}, time.Second},
+		} {
+			p.noteFailure(step.id, &step.err, time.Millisecond)
+			if p.pause() != step.pause {
+				t.Errorf("step %d: got %s, want %s", i, p.pause(), step.pause)
+			}
+			time.Sleep(p.pause())
+		}
+
+		p.noteDelivery("a", 0)
+		if !p.isDue("a") || p.isDue("b") {
+			t.Errorf("after a delivery: %v", p.retries)
+		}
+		p.noteFailure("e", &webhook.Error{Status: 500}, 0)
+		p.resume(Hold{})
+		p.noteFailure("f", &webhook.Error{Status: 500}, 0)
+		if !p.isDue("b") || p.pause() != firstPause {
+			t.Errorf("after a change: %v, and a pause of %s", p.retries, p.pause())
+		}
 	})
 }

@@ -24,6 +24,7 @@ func TestATableReadsOnlyWhatItUnderstands(t *testing.T) {
 		`{"version":2,"data":{"A":1}}`:           "stored in format 2",
 		`{"version":1,"data":"hidden"}`:          "p/a is damaged",
 		`{"version":1,"da`:                       "p/a is damaged",
+		`{"data":{"A":1}}`:                       "p/a is damaged",
 		`{}`:                                     "p/a is damaged",
 	} {
 		table := Table[pair]{mounttest.New(t, &mounttest.Disk{}, nil), "p/"}
@@ -120,6 +121,27 @@ func TestAReaderWaitsForOneWriterAndNotForThoseBehindIt(t *testing.T) {
 		second, _ := m.Successor(t.Context(), "a", first)
 		if took := time.Since(began); took != 2*time.Second || first == second {
 			t.Errorf("two versions took %s", took)
+		}
+	})
+}
+
+func TestAWholeMirrorDoesNoIO(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, _, _ := counting()
+		_, _ = m.All(t.Context())
+		m.Names = nil
+		if all, err := m.All(t.Context()); len(all) != 2 || err != nil {
+			t.Errorf("got %v, %v", all, err)
+		}
+	})
+}
+
+func TestAnItemWithNoSuccessorIsItsOwn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, _, _ := counting()
+		item, _ := m.Get(t.Context(), "a")
+		if next, err := m.Successor(t.Context(), "a", item); next != item || err != nil {
+			t.Errorf("got %v, %v", next, err)
 		}
 	})
 }

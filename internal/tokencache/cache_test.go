@@ -522,3 +522,106 @@ func TestAClosedCacheSavesNothing(t *testing.T) {
 		}
 	})
 }
+
+func TestAShorterLifeThatIsSetRenewsTheTokenSooner(t *testing.T) {
+	run(t, func(r *rig) {
+		r.read()
+		r.Update(r.config(ttl, 20*time.Minute))
+		time.Sleep(10 * time.Minute)
+		r.wantRequests(2)
+	})
+}
+
+func TestADemandGetsANewTokenOnceALongerLifeIsSet(t *testing.T) {
+	run(t, func(r *rig) {
+		r.read()
+		r.Update(r.config(2*time.Hour, minTTL))
+		if got, err := r.Get(r.Context(), time.Hour); err != nil || got.Left != 2*time.Hour {
+			r.Errorf("got %+v, %v", got, err)
+		}
+	})
+}
+
+func TestAReportOfAnUnreadTokenIsActedOnAndOneOfAnExpiredTokenCostsNoGap(t *testing.T) {
+	run(t, func(r *rig) {
+		expired := r.unread()
+		time.Sleep(ttl)
+		_, _ = r.Refresh(r.Context(), expired.ID())
+		if _, err := r.Refresh(r.Context(), ""); err != nil {
+			r.Errorf("the first report of a live token: %v", err)
+		}
+		_, _ = r.Refresh(r.Context(), r.unread().ID())
+		r.wantRequests(4)
+		time.Sleep(minGap)
+		r.wantRequests(5)
+	})
+}
+
+func TestAReportWithinItsGapSharesARequestOrAFailure(t *testing.T) {
+	run(t, func(r *rig) {
+		r.read()
+		second, _ := r.Refresh(r.Context(), "")
+		r.change(func(w *world) { w.answer = &Failure{Err: errDown} })
+		_, _ = r.Probe(r.Context())
+		if _, err := r.Refresh(r.Context(), second.ID()); !errors.Is(err, errDown) {
+			r.Errorf("while backing off: %v", err)
+		}
+		r.change(func(w *world) {
+			w.answer = nil
+			w.latency = 2 * time.Second
+		})
+		time.Sleep(1500 * time.Millisecond) // The next try is under way.
+		if got, err := r.Refresh(r.Context(), second.ID()); err != nil || got.Value != "token-4" {
+			r.Errorf("during a request: %+v, %v", got, err)
+		}
+	})
+}
+
+func TestReadersOfALiveTokenKeepAFailureInMind(t *testing.T) {
+	run(t, func(r *rig) {
+		r.unread()
+		r.change(func(w *world) { w.answer = &Failure{Class: RateLimited, RetryAfter: MaxWait, Err: errDown} })
+		_, _ = r.Probe(r.Context())
+		for range 3 {
+			time.Sleep(4 * time.Minute)
+			if _, ok := r.GetAtOnce(); !ok || r.State().Failure == nil {
+				r.Fatalf("served at once: %v, with %+v", ok, r.State())
+			}
+		}
+	})
+}
+
+func TestARefusalAfterAnotherFailureIsSavedAtOnce(t *testing.T) {
+	run(t, func(r *rig) {
+		for _, class := range []Class{Transient, Rejected} {
+			r.change(func(w *world) { w.answer = &Failure{Class: class, Err: errDown} })
+			_, _ = r.Probe(r.Context())
+		}
+		if saved := r.see().saved; saved.Verdict != Refused {
+			r.Errorf("saved %+v", saved)
+		}
+	})
+}
+
+func TestNewCredentialsAreSavedBeforeTheyAreTried(t *testing.T) {
+	run(t, func(r *rig) {
+		r.unread()
+		r.group.New(r.settings, r.Snapshot(), Token{}).Flush()
+		if saved := r.see().saved; saved.Token.Value != "" || saved.Verdict != Untried {
+			r.Errorf("saved %+v", saved)
+		}
+	})
+}
+
+func TestAReportThatIsDueKeepsReadersWaitingForTheNewToken(t *testing.T) {
+	run(t, func(r *rig) {
+		old, _ := r.read()
+		r.change(func(w *world) { w.latency = time.Second })
+		go func() { _, _ = r.Refresh(r.Context(), old.ID()) }()
+		synctest.Wait()
+		if got, _ := r.read(); got.Value != "token-2" {
+			r.Errorf("got %+v", got)
+		}
+		synctest.Wait()
+	})
+}

@@ -68,7 +68,7 @@ func TestFaults(t *testing.T) {
 	}
 	expired, cancel := context.WithTimeout(t.Context(), 0)
 	defer cancel()
-	if err := get(expired, For(ca), good.URL); err == nil || err.Fault != Timeout {
+	if err := get(expired, For(ca), good.URL); err == nil || err.Error() != string(Timeout) {
 		t.Errorf("past the deadline: got %+v", err)
 	}
 }
