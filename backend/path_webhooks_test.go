@@ -142,14 +142,20 @@ func TestAWebhookHearsOnlyOfItsOwnConnections(t *testing.T) {
 	})
 }
 
+// startTestWithLateGone sends a test message that the receiver answers with 410 five seconds later.
+func (r *rig) startTestWithLateGone(webhook string) (wait func()) {
+	lateGone := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		time.Sleep(5 * time.Second)
+		w.WriteHeader(http.StatusGone)
+	})
+	r.hookFault.Store(new(http.Handler(lateGone)))
+	return start(func() { r.do(update, "webhooks/"+webhook+"/test", nil) })
+}
+
 func TestALateAnswerBringsNoDeletedWebhookBack(t *testing.T) {
 	run(t, func(r *rig) {
 		r.write("webhooks/w", data{"url": hookURL})
-		r.hookFault.Store(new(http.Handler(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			time.Sleep(5 * time.Second)
-			w.WriteHeader(http.StatusGone)
-		}))))
-		wait := start(func() { r.do(update, "webhooks/w/test", nil) })
+		wait := r.startTestWithLateGone("w")
 		r.ok(logical.DeleteOperation, "webhooks/w", nil)
 		wait()
 		r.equal("stored", r.store.Keys(), []string{})
@@ -175,11 +181,7 @@ func TestADeliveryStartsAWebhooksPausesAfresh(t *testing.T) {
 func TestTheOldURLsLateAnswerDoesNotStopTheNewOne(t *testing.T) {
 	run(t, func(r *rig) {
 		r.write("webhooks/w", data{"url": hookURL})
-		r.hookFault.Store(new(http.Handler(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			time.Sleep(5 * time.Second)
-			w.WriteHeader(http.StatusGone)
-		}))))
-		wait := start(func() { r.do(update, "webhooks/w/test", nil) })
+		wait := r.startTestWithLateGone("w")
 		r.hookFault.Store(nil)
 		r.write("webhooks/w", data{"url": hookURL + "/new"})
 		wait()
