@@ -118,7 +118,7 @@ func TestReadModifyWrite_WhichWritesCameFromARead(t *testing.T) {
 		"it lacks secret_ttl":              {without: "rotate_by api_token_set secret_ttl", minTTL: asGiven},
 		"it lacks secret_expires_at":       {without: "rotate_by api_token_set secret_expires_at", minTTL: asGiven},
 		"it has a null":                    {without: "rotate_by api_token_set", change: data{"lease": nil}, minTTL: asGiven},
-		"it has a secret_ttl with no date": {without: "rotate_by api_token_set", change: data{"secret_ttl": daySeconds}, minTTL: asGiven},
+		"it has a secret_ttl with no date": {without: "rotate_by api_token_set", change: data{"secret_ttl": daySeconds}, minTTL: followsTokenTTL},
 	} {
 		t.Run(name, func(t *testing.T) {
 			run(t, func(r *fixture) {
@@ -310,4 +310,84 @@ func TestReadModifyWrite_ReachesWhatItAsksFor(t *testing.T) {
 		}
 		r.has(r.read("config/a"), want)
 	})
+}
+
+func TestReadModifyWrite_ALaterRepeatTakesOnlyAValidMinTTLThatDiffers(t *testing.T) {
+	for name, tc := range map[string]struct {
+		tokenTTL string
+		isSet    bool
+	}{
+		"it differs":            {tokenTTL: "1h", isSet: true},
+		"it is near the limit":  {tokenTTL: "7m", isSet: true},
+		"it is over the limit":  {tokenTTL: "6m"},
+		"it is still the value": {tokenTTL: "30m"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.configure("a", nil)
+				body := r.read("config/a").data
+				maps.Copy(body, data{"token_ttl": tc.tokenTTL, "description": "desk"})
+				for range 3 {
+					r.write("config/a", body)
+					time.Sleep(time.Hour)
+				}
+				r.write("config/a", data{"token_ttl": "2h"})
+				want := 1200
+				if tc.isSet {
+					want = 300
+				}
+				r.has(r.read("config/a"), data{"min_ttl": want})
+			})
+		})
+	}
+}
+
+func TestReadModifyWrite_AReadLessItsReadOnlyFieldsGivesANewSecretNewDates(t *testing.T) {
+	for name, expiry := range map[string]data{
+		"secret_ttl":                   {"secret_ttl": "60d"},
+		"a date and a null secret_ttl": {"secret_expires_at": "2000-05-20", "secret_ttl": nil},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.configure("a", nil)
+				r.addSecret("post")
+				time.Sleep(80 * oneDay) // to 21 March, when a rotation is due
+				body := r.read("config/a").data
+				maps.DeleteFunc(body, omitsReadOnly)
+				body["client_secret"] = otherSecret
+				maps.Copy(body, expiry)
+				r.write("config/a", body)
+				r.has(r.read("config/a"), data{"secret_created_at": "2000-03-21T00:00:00Z", "secret_expires_at": "2000-05-20T00:00:00Z"})
+				r.has(r.read("status/a"), data{"rotation_state": "ok"})
+			})
+		})
+	}
+}
+
+func TestReadModifyWrite_AnEmptyFormOfTheExpiry(t *testing.T) {
+	const expiry = "2000-01-31T00:00:00Z"
+	for name, tc := range map[string]struct {
+		emptied string
+		omits   func(string, any) bool
+		want    string
+	}{
+		"secret_expires_at in a whole read removes it": {emptied: "secret_expires_at", omits: omitsNothing},
+		"secret_ttl in a whole read removes it":        {emptied: "secret_ttl", omits: omitsNothing},
+		"secret_expires_at in a fixed body keeps it":   {emptied: "secret_expires_at", omits: omitsReadOnly, want: expiry},
+		"secret_ttl in a fixed body keeps it":          {emptied: "secret_ttl", omits: omitsReadOnly, want: expiry},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.configure("a", data{"secret_ttl": "30d"})
+				body := r.read("config/a").data
+				maps.DeleteFunc(body, tc.omits)
+				body[tc.emptied] = nil
+				for range 3 {
+					r.write("config/a", body)
+					r.has(r.read("config/a"), data{"secret_expires_at": tc.want})
+					time.Sleep(time.Hour)
+				}
+			})
+		})
+	}
 }

@@ -18,7 +18,8 @@ import (
 // those come back unchanged they are ignored, so that they stay computed. In any
 // other write, each field means what it says.
 
-// retryWindow is how long a repeat of a write counts as a retry of it.
+// retryWindow is how long a repeat of a write counts as a retry of it. Only min_ttl is
+// read differently afterwards.
 const retryWindow = 5 * time.Minute
 
 // alwaysRead are the fields that have a value in every read.
@@ -28,7 +29,7 @@ var alwaysRead = []string{
 }
 
 // readModifyWrite is a write that came from a read. A connection remembers the one
-// that last changed it, so that a retry ignores the same fields and changes nothing.
+// that last changed it, so that the same body ignores the same fields when it comes again.
 type readModifyWrite struct {
 	Digest  string    `json:"digest"`
 	At      time.Time `json:"at,omitzero"`
@@ -43,15 +44,30 @@ func (c *Config) asReadModifyWrite(f *input.Form, now time.Time) readModifyWrite
 	}
 	digest := digestOf(f)
 	last := c.LastReadModifyWrite
-	isRetry := digest == last.Digest && now.Sub(last.At).Abs() <= retryWindow
-	if isRetry {
-		return last
+	if digest != last.Digest {
+		return readModifyWrite{Digest: digest, At: now.UTC(), Ignored: c.unchangedComputedFields(f)}
 	}
-	return readModifyWrite{Digest: digest, At: now.UTC(), Ignored: c.unchangedComputedFields(f)}
+	isRetry := now.Sub(last.At).Abs() <= retryWindow
+	if !isRetry && c.asksForOtherMinTTL(f) {
+		last.Ignored = without(last.Ignored, "min_ttl")
+	}
+	return last
+}
+
+// asksForOtherMinTTL reports whether f has a valid min_ttl that is not c's. A value from
+// a saved read cannot be told from one that a tool was set up to write, and that tool
+// must get what it asks for.
+func (c *Config) asksForOtherMinTTL(f *input.Form) bool {
+	minTTL, err := input.Seconds(f.Values["min_ttl"])
+	return err == nil && minTTL != c.EffectiveMinTTL() && minTTL <= c.minTTLLimit()
+}
+
+func without(fields []string, unwanted string) []string {
+	return slices.DeleteFunc(slices.Clone(fields), func(field string) bool { return field == unwanted })
 }
 
 func cameFromRead(f *input.Form) bool {
-	if f.Has("rotate_by") || f.Has("api_token_set") { // Only a read has these.
+	if hasReadOnlyField(f) {
 		return true
 	}
 	// Some tools leave out the fields that cannot be written.
@@ -60,12 +76,10 @@ func cameFromRead(f *input.Form) bool {
 			return false
 		}
 	}
-	if !f.Has("secret_expires_at") || f.Values["secret_ttl"] == "" {
-		return false
-	}
-	// A read that has a secret_ttl also has the date on which it ends.
-	return f.Values["secret_ttl"] == "0" || f.Values["secret_expires_at"] != ""
+	return f.Has("secret_expires_at") && f.Has("secret_ttl")
 }
+
+func hasReadOnlyField(f *input.Form) bool { return f.Has("rotate_by") || f.Has("api_token_set") }
 
 // unchangedComputedFields names the computed fields that f gives as they were read.
 func (c *Config) unchangedComputedFields(f *input.Form) []string {
@@ -77,7 +91,24 @@ func (c *Config) unchangedComputedFields(f *input.Form) []string {
 			unchanged = append(unchanged, field)
 		}
 	}
-	return unchanged
+	return without(unchanged, chosenFormOfExpiry(f))
+}
+
+// chosenFormOfExpiry names the form of the expiry that f gives beside an empty one, if
+// f may be a fixed body that names every field. Were it ignored, the empty form would
+// remove the expiry that the same body had set.
+func chosenFormOfExpiry(f *input.Form) string {
+	date := f.Values["secret_expires_at"]
+	ttl := f.Values["secret_ttl"]
+	switch {
+	case hasReadOnlyField(f):
+		return ""
+	case date != "" && ttl == "":
+		return "secret_expires_at"
+	case date == "" && ttl != "" && ttl != "0":
+		return "secret_ttl"
+	}
+	return ""
 }
 
 // repeats reports whether f gives field the value that it has in read.

@@ -120,8 +120,10 @@ func (c *Config) setTokenLife(f *input.Form) {
 	c.checkMinTTL(f, c.EffectiveMinTTL())
 }
 
+func (c *Config) minTTLLimit() Seconds { return c.TokenTTL * 3 / 4 }
+
 func (c *Config) checkMinTTL(f *input.Form, minTTL Seconds) {
-	if limit := c.TokenTTL * 3 / 4; minTTL > limit {
+	if limit := c.minTTLLimit(); minTTL > limit {
 		f.Invalidf("min_ttl is %s, over the limit of %s (3/4 of token_ttl); lower it or raise token_ttl",
 			duration(minTTL), duration(limit))
 	}
