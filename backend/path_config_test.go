@@ -331,6 +331,22 @@ func TestConfig_ANewSecretWithTheOldDateWarns(t *testing.T) {
 	}
 }
 
+func TestConfig_TheOldSecretsDateWarnsInALaterWriteToo(t *testing.T) {
+	for field, date := range map[string]string{"secret_created_at": "2000-01-01", "secret_expires_at": "2000-07-01"} {
+		t.Run(field, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.configure("a", data{"secret_expires_at": "2000-07-01"})
+				r.addSecret("post")
+				time.Sleep(oneDay)
+				r.write("rotate/a", data{"client_secret": otherSecret, "secret_expires_at": "2000-12-01"})
+				assert.Empty(r, r.write("config/a", data{"secret_expires_at": "2000-11-01"}).warnings, "warnings for another date")
+				warnings := r.write("config/a", data{field: date}).warnings
+				assert.Equal(r, field+" is the same as the old secret's. Give the new secret's own date.", warnings)
+			})
+		})
+	}
+}
+
 func TestConfig_ExpiryEdgeCases(t *testing.T) {
 	run(t, func(r *fixture) {
 		time.Sleep(1500 * time.Millisecond) // Stored times drop the half second.

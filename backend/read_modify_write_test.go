@@ -391,3 +391,18 @@ func TestReadModifyWrite_AnEmptyFormOfTheExpiry(t *testing.T) {
 		})
 	}
 }
+
+// The playbook's secret was changed, and its date was not.
+func TestReadModifyWrite_TheOldSecretsExpiryIsNamedWhenItComesBack(t *testing.T) {
+	run(t, func(r *fixture) {
+		const oldExpiry = "2000-07-01T00:00:00Z"
+		r.configure("a", data{"secret_expires_at": oldExpiry})
+		r.addSecret("post")
+		time.Sleep(80 * oneDay)
+		playbook := data{"client_secret": otherSecret, "secret_expires_at": oldExpiry}
+		r.contains(r.readMergeWrite(playbook).warnings, "no expiry on record")
+		time.Sleep(time.Hour)
+		r.contains(r.readMergeWrite(playbook).warnings, "secret_expires_at is the same as the old secret's")
+		r.has(r.read("config/a"), data{"secret_expires_at": oldExpiry})
+	})
+}

@@ -45,16 +45,21 @@ func (v *version) noExpiryWarning(old *Config, f *input.Form) string {
 		command + " secret_expires_at=YYYY-MM-DD"
 }
 
-// oldDatesWarning catches a tool whose secret was changed and whose dates were not.
+// oldDatesWarning catches a tool whose secret was changed and whose dates were not. The
+// old date can come with the new secret, or in any later write.
 func oldDatesWarning(old, cfg *Config, f *input.Form) string {
-	if old == nil || old.ClientSecret == cfg.ClientSecret {
+	if len(cfg.Retired) == 0 {
 		return ""
 	}
-	const warning = "client_secret is new, but %s is the same as the old secret's. Give the new secret's own date."
-	if f.Values["secret_created_at"] != "" && cfg.SecretCreatedAt.Equal(old.SecretCreatedAt) {
+	warning := "%s is the same as the old secret's. Give the new secret's own date."
+	if old.ClientSecret != cfg.ClientSecret {
+		warning = "client_secret is new, but " + warning
+	}
+	last := cfg.Retired[0]
+	if f.Values["secret_created_at"] != "" && cfg.SecretCreatedAt.Equal(last.CreatedAt) {
 		return fmt.Sprintf(warning, "secret_created_at")
 	}
-	if f.Values["secret_expires_at"] != "" && cfg.Secret().ExpiresAt.Equal(old.Secret().ExpiresAt) {
+	if f.Values["secret_expires_at"] != "" && cfg.Secret().ExpiresAt.Equal(last.ExpiresAt) {
 		return fmt.Sprintf(warning, "secret_expires_at")
 	}
 	return ""
