@@ -159,6 +159,21 @@ func TestStatus_ARestartForgetsATransientFailureAndKeepsARejection(t *testing.T)
 	}
 }
 
+// The secret is revoked, an application calls refresh/, and Vault restarts or fails over.
+func TestStatus_ARejectionOutranksAForcedRefreshAfterARestart(t *testing.T) {
+	run(t, func(r *fixture) {
+		r.configure("a", nil)
+		r.sim.SetFault(avinodetest.Reject())
+		r.forceRefresh()
+		r.restart()
+		const problem = "these or earlier credentials were refused, and no token has been issued since"
+		r.has(r.read("status/a"), data{"state": "degraded", "problem": problem})
+		time.Sleep(oneDay)
+		r.tick()
+		r.has(r.read("status/a"), data{"state": "failing", "problem": problem})
+	})
+}
+
 func TestStatus_AForcedRefreshOfAnExpiredTokenIsNoFailure(t *testing.T) {
 	run(t, func(r *fixture) {
 		r.configure("a", data{"token_ttl": "1m"})

@@ -21,17 +21,19 @@ func (s CredentialState) afterFailure(f *Failure, now time.Time) CredentialState
 		return s
 	}
 	s.Accepted = false
-	if s.RejectedSince.IsZero() {
+	if !s.isRejected() {
 		s.RejectedSince = now
 	}
 	return s
 }
 
+func (s CredentialState) isRejected() bool { return !s.RejectedSince.IsZero() }
+
 // rejection describes a rejection whose details were lost in a restart or a write. It
 // is nil if there is none.
 func (s CredentialState) rejection() *Failure {
 	switch {
-	case s.RejectedSince.IsZero():
+	case !s.isRejected():
 		return nil
 	case s.Untried:
 		return &Failure{Class: Rejected, Err: ErrEarlierRejected}

@@ -66,10 +66,12 @@ func (c *Cache) refreshFailure() *Failure {
 	switch {
 	case c.backoff.failure != nil:
 		return c.backoff.lastFailure()
+	case c.snapshot.isRejected():
+		return c.snapshot.rejection()
 	case c.forcedRefreshIsDue():
 		return &Failure{Err: ErrNoAnswer}
 	case c.snapshot.Token.RefreshForced:
 		return c.throttle.tooSoon(c.throttle.due)
 	}
-	return c.snapshot.rejection()
+	return nil
 }

@@ -22,7 +22,7 @@ func (c *Cache) State() State {
 	}
 	s.Token = Token{}
 	isStale := time.Since(c.lastWanted) >= failureMemory
-	if s.RejectedSince.IsZero() && (isStale || c.backoff.failure == nil) {
+	if !s.isRejected() && (isStale || c.backoff.failure == nil) {
 		s.Failure = nil
 	}
 	return s
