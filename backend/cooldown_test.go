@@ -85,6 +85,25 @@ func TestBackoff_A400IsNotARejection(t *testing.T) {
 	})
 }
 
+func TestBackoff_ARejectionWithALiveTokenIsRetriedAfterARestart(t *testing.T) {
+	run(t, func(r *fixture) {
+		r.configure("a", data{"token_ttl": "2h"})
+		r.sim.SetFault(avinodetest.Reject())
+		r.write("check/a", nil)
+		r.restart()
+		before := r.sim.Requests()
+		for range 20 {
+			r.token("a")
+			time.Sleep(3 * time.Second)
+		}
+		assert.Equal(r, 2, r.sim.Requests()-before, "requests in a minute of reads: one at once, and one after about 30 s")
+
+		r.sim.SetFault(nil)
+		time.Sleep(5 * time.Minute)
+		r.has(r.read("status/a"), data{"state": "ok"})
+	})
+}
+
 func TestCooldown_IsNotShortenedByALaterOne(t *testing.T) {
 	run(t, func(r *fixture) {
 		r.configure("a", nil)

@@ -27,6 +27,8 @@ func (c *Cache) untilNextRequest() time.Duration {
 	switch {
 	case c.backoff.failure != nil:
 		return c.backoff.remaining()
+	case c.snapshot.isRejected(): // A restart has ended its back-off.
+		return 0
 	case c.snapshot.Token.RefreshForced:
 		return min(c.untilBackgroundRefresh(), time.Until(c.throttle.due))
 	}
