@@ -41,12 +41,18 @@ func (v *version) explained(err error) error {
 	if !ok {
 		return err
 	}
-	return &tokencache.Failure{Class: failure.Class, Err: errors.New(v.Explain(failure))}
+	return withRemedy(failure, v.Remedy(failure))
 }
 
 // Explain gives a failure's cause, remedy and retry time in one line.
 func (v *version) Explain(failure *tokencache.Failure) string {
-	return failure.Error() + "; " + v.Remedy(failure) + retryIn(failure.RetryAfter)
+	return withRemedy(failure, v.Remedy(failure)).Error()
+}
+
+// withRemedy is failure with a remedy and its retry time added to its text.
+func withRemedy(failure *tokencache.Failure, remedy string) error {
+	text := failure.Error() + "; " + remedy + retryIn(failure.RetryAfter)
+	return &tokencache.Failure{Class: failure.Class, Err: errors.New(text)}
 }
 
 // retryIn ends a message, and is empty if there is no delay.
@@ -67,8 +73,6 @@ func (v *version) Remedy(err error) string {
 		return "ask for a lower min_ttl, or raise token_ttl"
 	case errors.Is(err, tokencache.ErrTooSoon):
 		return "the token will be replaced in a moment, with no further call"
-	case errors.Is(err, errTooSoonWithoutID):
-		return "give the token_id that Avinode refused, so that one revoked token causes one replacement"
 	case errors.Is(err, tokencache.ErrEveryTokenRejected):
 		return "a new token will not help; check the application's API token (api_token) and its clock"
 	case errors.Is(err, tokencache.ErrStillRejected):

@@ -63,7 +63,8 @@ func (m *Manager) Token(ctx context.Context, name string, caller Caller, f *inpu
 		if f.Err != nil {
 			return tokencache.Result{}, f.Err
 		}
-		return c.cache.Get(ctx, duration(opts.minTTL))
+		token, err := c.cache.Get(ctx, duration(opts.minTTL))
+		return token, c.explained(err)
 	})
 }
 
@@ -75,25 +76,15 @@ func (m *Manager) ForceRefresh(ctx context.Context, name, id string, caller Call
 	}
 	return m.serve(ctx, name, opts, func(ctx context.Context, c *Connection) (tokencache.Result, error) {
 		token, err := c.cache.ForceRefresh(ctx, id)
-		if id == "" {
-			err = withMissingIDRemedy(err)
+		failure, isFailure := errors.AsType[*tokencache.Failure](err)
+		if isFailure && id == "" && errors.Is(failure, tokencache.ErrTooSoon) {
+			return token, withRemedy(failure, giveTokenID)
 		}
-		return token, err
+		return token, c.explained(err)
 	})
 }
 
-// errTooSoonWithoutID has the text of ErrTooSoon, and a remedy of its own.
-var errTooSoonWithoutID = errors.New(tokencache.ErrTooSoon.Error())
-
-// withMissingIDRemedy turns ErrTooSoon into errTooSoonWithoutID. Other errors stay as
-// they are.
-func withMissingIDRemedy(err error) error {
-	failure, isFailure := errors.AsType[*tokencache.Failure](err)
-	if !isFailure || !errors.Is(failure, tokencache.ErrTooSoon) {
-		return err
-	}
-	return &tokencache.Failure{Class: failure.Class, RetryAfter: failure.RetryAfter, Err: errTooSoonWithoutID}
-}
+const giveTokenID = "give the token_id that Avinode refused, so that one revoked token causes one replacement"
 
 type tokenSource func(context.Context, *Connection) (tokencache.Result, error)
 
@@ -106,7 +97,7 @@ func (m *Manager) serve(ctx context.Context, name string, opts readOptions, sour
 		c.stats.reads.Add(1)
 		token, err := source(ctx, c)
 		if err != nil {
-			return c.explained(err)
+			return err
 		}
 		creds = c.newCreds(token, opts)
 		return nil
