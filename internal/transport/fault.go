@@ -3,14 +3,11 @@ package transport
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"net"
 	"net/http"
 	"net/http/httptrace"
-	"slices"
 	"sync/atomic"
-	"time"
 )
 
 // Fault is why a request got no answer. It quotes nothing from the request or
@@ -26,20 +23,6 @@ const (
 	Handshake   Fault = "the TLS handshake failed"
 	Broken      Fault = "the connection broke before a whole answer came"
 )
-
-// The ways a server's certificate can fail verification.
-const (
-	Untrusted   Fault = "the server's certificate is not trusted"
-	WrongHost   Fault = "the server's certificate is for another host"
-	Expired     Fault = "the server's certificate has expired"
-	NotYetValid Fault = "the server's certificate is not valid yet"
-	Unsuitable  Fault = "the server's certificate, or its issuer's, is not allowed for this use"
-)
-
-// IsTLS reports whether f is a failure of the handshake or of the certificate.
-func (f Fault) IsTLS() bool {
-	return slices.Contains([]Fault{Handshake, Untrusted, WrongHost, Expired, NotYetValid, Unsuitable}, f)
-}
 
 // Error is a request that got no answer.
 type Error struct {
@@ -128,20 +111,4 @@ func faultOf(err error) Fault {
 		return Unreachable
 	}
 	return Broken
-}
-
-func certificateFault(err error) Fault {
-	_, wrongHost := errors.AsType[x509.HostnameError](err)
-	invalid, isInvalid := errors.AsType[x509.CertificateInvalidError](err)
-	switch {
-	case wrongHost:
-		return WrongHost
-	case !isInvalid:
-		return Untrusted
-	case invalid.Reason != x509.Expired: // That reason covers both ends of the validity period.
-		return Unsuitable
-	case time.Now().Before(invalid.Cert.NotBefore):
-		return NotYetValid
-	}
-	return Expired
 }
