@@ -109,6 +109,7 @@ type Error struct {
 	ExpiresIn time.Duration
 
 	isAPICall bool
+	fault     transport.Fault // why no answer came
 }
 
 // Error gives the cause. It leaves out Title and Response, the server's free text.
@@ -144,6 +145,8 @@ func (e *Error) explanation() explanation {
 		x.remedy = otherAPIRemedy
 	case e.ExpiresIn > 0:
 		x.remedy = "try again; if it lasts, raise token_ttl, or " + askSupport
+	case e.fault.IsOfTrustedCA():
+		x.remedy = transport.ReplaceCA
 	case e.Kind == NetworkFailure && e.Connected:
 		x.remedy = "it could be reached, so try later; if it lasts, check any firewall or proxy on the way"
 	}
@@ -246,6 +249,7 @@ func (x *exchange) failTransport(err *transport.Error) *Error {
 	}
 	e := x.fail(kind, detail)
 	e.Connected = err.Connected
+	e.fault = err.Fault
 	return e
 }
 

@@ -95,14 +95,14 @@ func BodyError(err error) *Error {
 
 func faultOf(err error) Fault {
 	op, _ := errors.AsType[*net.OpError](err)
-	_, badCertificate := errors.AsType[*tls.CertificateVerificationError](err)
+	certificateErr, badCertificate := errors.AsType[*tls.CertificateVerificationError](err)
 	_, unknownHost := errors.AsType[*net.DNSError](err)
 	netErr, _ := errors.AsType[net.Error](err)
 	switch {
 	case op != nil && op.Op == "proxyconnect":
 		return Proxy
 	case badCertificate:
-		return certificateFault(err)
+		return certificateFault(certificateErr)
 	case unknownHost:
 		return UnknownHost
 	case errors.Is(err, context.DeadlineExceeded), netErr != nil && netErr.Timeout():

@@ -88,6 +88,8 @@ var certificateRemedies = map[transport.Fault]string{
 	transport.Expired:     "have the receiver's certificate renewed, or check the Vault server's clock",
 	transport.NotYetValid: "check the Vault server's clock",
 	transport.Unsuitable:  "have the receiver's certificate issued again, for a TLS server of that name",
+	transport.ExpiredCA:   transport.ReplaceCA,
+	transport.InvalidCA:   transport.ReplaceCA,
 }
 
 func explain(fault *transport.Error, timeout time.Duration) string {

@@ -205,7 +205,7 @@ func TestSend_EachCertificateFaultIsNamedWithoutTheURL(t *testing.T) {
 			want:  "is for another host; in url, use a host name",
 		},
 		"expired": {
-			spoil: func(c *x509.Certificate) { c.NotAfter = time.Now().Add(-time.Minute) },
+			spoil: avinodetest.Expire,
 			want:  "has expired; have the receiver's certificate renewed",
 		},
 		"not valid yet": {
