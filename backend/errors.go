@@ -47,7 +47,8 @@ func statusOf(req *request, err error) int {
 	if _, ok := errors.AsType[deliveryError](err); ok {
 		return http.StatusBadGateway
 	}
-	if _, ok := errors.AsType[input.ValidationError](err); ok || isDoubleDot(err) {
+	_, isInvalid := errors.AsType[input.ValidationError](err)
+	if isInvalid || isDoubleDot(err) || errors.Is(err, store.ErrExists) {
 		return http.StatusBadRequest
 	}
 	return http.StatusInternalServerError

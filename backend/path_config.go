@@ -122,7 +122,7 @@ func (b *backend) readConfig(ctx context.Context, req *request) (*logical.Respon
 }
 
 func (b *backend) writeConfig(ctx context.Context, req *request) (*logical.Response, error) {
-	warnings, err := b.connections.Write(ctx, req.name, req.form, req.mayCreate())
+	warnings, err := b.connections.Write(ctx, req.name, req.form, req.writeMode())
 	if err != nil {
 		return nil, err
 	}

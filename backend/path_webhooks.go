@@ -116,7 +116,7 @@ func (b *backend) readWebhook(ctx context.Context, req *request) (*logical.Respo
 }
 
 func (b *backend) writeWebhook(ctx context.Context, req *request) (*logical.Response, error) {
-	warnings, err := b.notifier.WriteWebhook(ctx, req.name, req.form, req.mayCreate())
+	warnings, err := b.notifier.WriteWebhook(ctx, req.name, req.form, req.writeMode())
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/connection"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
 )
 
 const maxName = 128
@@ -38,8 +39,15 @@ func (r *request) isWrite() bool {
 	return false
 }
 
-// mayCreate is false for a patch, which only changes what exists.
-func (r *request) mayCreate() bool { return r.Operation != logical.PatchOperation }
+func (r *request) writeMode() store.WriteMode {
+	switch r.Operation {
+	case logical.CreateOperation:
+		return store.CreateOnly
+	case logical.PatchOperation:
+		return store.UpdateOnly
+	}
+	return store.CreateOrUpdate
+}
 
 type (
 	handler    func(context.Context, *request) (*logical.Response, error)

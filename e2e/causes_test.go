@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -41,6 +42,23 @@ func TestConfig_ABodyWithNullsKeepsItsExpiry(t *testing.T) {
 		e.write("config/a", body)
 		assert.Equal(t, "known", e.read("status/a").Data["expiry"], "run %d", run+1)
 	}
+}
+
+func TestConfig_OfTwoTeamsThatCreateOneNameTheSecondIsTold(t *testing.T) {
+	e := newMount(t)
+	team := e.login("creator", `path "`+e.mount+`/config/*" { capabilities = ["create"] }`)
+	create := func(description string) error {
+		_, err := team.Logical().Write(e.mount+"/config/a", e.connection(data{"description": description}))
+		return err
+	}
+	e.sim.SetLatency(3 * time.Second)
+	first := make(chan error)
+	go func() { first <- create("first") }()
+	e.eventually(10*time.Second, "the first write's token request", func() bool { return e.sim.Requests() == 1 })
+
+	e.contains(create("second"), "Code: 400", "already exists")
+	e.check(<-first)
+	assert.Equal(t, "first", e.read("config/a").Data["description"])
 }
 
 func TestRefresh_ACallerThatGaveTheTokenIDIsNotAskedForIt(t *testing.T) {

@@ -58,7 +58,7 @@ func (r *fixture) note(call string) {
 // set writes connection a.
 func (r *fixture) set(pairs ...string) {
 	r.Helper()
-	_, err := r.Write(r.Context(), "a", mounttest.Form(pairs...), true)
+	_, err := r.Write(r.Context(), "a", mounttest.Form(pairs...), store.CreateOrUpdate)
 	require.NoError(r, err)
 }
 

@@ -15,16 +15,24 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/tokencache"
 )
 
-// Write applies f to the named connection, and returns warnings. It returns
-// store.ErrMissing for a new connection unless mayCreate is set.
-func (m *Manager) Write(ctx context.Context, name string, f *input.Form, mayCreate bool) ([]string, error) {
+// Write applies f to the named connection, as far as mode allows, and returns warnings.
+func (m *Manager) Write(ctx context.Context, name string, f *input.Form, mode store.WriteMode) ([]string, error) {
 	_, warnings, err := m.write(ctx, name, f, func(old *Config) error {
-		if old == nil && !mayCreate {
+		switch {
+		case old == nil && mode == store.UpdateOnly:
 			return store.ErrMissing
+		case old != nil && mode == store.CreateOnly && !old.isUnchangedBy(f, m.mount.Now()):
+			return store.ErrExists
 		}
 		return nil
 	})
 	return warnings, err
+}
+
+func (c *Config) isUnchangedBy(f *input.Form, now time.Time) bool {
+	ignored := c.asReadModifyWrite(f, now).Ignored
+	cfg, err := applyForm(c, f.Without(ignored...), now)
+	return err == nil && reflect.DeepEqual(cfg, c)
 }
 
 // Rotate is Write for a new secret of an existing connection.

@@ -14,6 +14,7 @@ import (
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mounttest"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/reminder"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
 )
 
 // fixture is a Notifier whose connections' secrets expire in a day. Its receivers
@@ -87,7 +88,7 @@ func (r *fixture) check(err error) {
 
 func (r *fixture) write(pairs ...string) {
 	r.Helper()
-	_, err := r.WriteWebhook(r.Context(), "w", mounttest.Form(pairs...), true)
+	_, err := r.WriteWebhook(r.Context(), "w", mounttest.Form(pairs...), store.CreateOrUpdate)
 	r.check(err)
 }
 

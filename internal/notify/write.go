@@ -20,10 +20,11 @@ func (n *Notifier) loadWebhook(ctx context.Context, name string) (*Webhook, erro
 	return n.newWebhook(name, e, newRateLimiter(e.Suspension)), nil
 }
 
-// WriteWebhook applies f to the named webhook, starts it again if a 410 has stopped
-// it, and returns warnings. For a new one it returns store.ErrMissing unless mayCreate
-// is set.
-func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form, mayCreate bool) ([]string, error) {
+// WriteWebhook applies f to the named webhook, as far as mode allows, and returns
+// warnings. It starts the webhook again if a 410 has stopped it.
+func (n *Notifier) WriteWebhook(
+	ctx context.Context, name string, f *input.Form, mode store.WriteMode,
+) ([]string, error) {
 	var warnings []string
 	err := n.Webhooks.With(ctx, name, func() error {
 		var before Config
@@ -31,8 +32,8 @@ func (n *Notifier) WriteWebhook(ctx context.Context, name string, f *input.Form,
 		switch {
 		case err == nil:
 			before = old.Config
-			err = n.update(ctx, old, f)
-		case errors.Is(err, store.ErrMissing) && mayCreate:
+			err = n.update(ctx, old, f, mode)
+		case errors.Is(err, store.ErrMissing) && mode != store.UpdateOnly:
 			err = n.create(ctx, name, f)
 		}
 		if err != nil {
@@ -57,14 +58,17 @@ func (n *Notifier) create(ctx context.Context, name string, f *input.Form) error
 	return nil
 }
 
-func (n *Notifier) update(ctx context.Context, old *Webhook, f *input.Form) error {
+func (n *Notifier) update(ctx context.Context, old *Webhook, f *input.Form, mode store.WriteMode) error {
 	cfg, err := old.Config.applyForm(f)
-	if err != nil {
-		return err
-	}
 	suspension := old.Stats().Suspension
-	if reflect.DeepEqual(cfg, old.Config) && suspension.StoppedAt.IsZero() {
+	isUnchanged := err == nil && reflect.DeepEqual(cfg, old.Config) && suspension.StoppedAt.IsZero()
+	switch {
+	case isUnchanged:
 		return nil
+	case mode == store.CreateOnly:
+		return store.ErrExists
+	case err != nil:
+		return err
 	}
 	sameReceiver := cfg.URL == old.Config.URL
 	e := entry{Config: cfg}
