@@ -10,6 +10,7 @@ import (
 
 	"github.com/hashicorp/vault/sdk/logical"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
@@ -383,6 +384,30 @@ func TestConfig_DatesAreCheckedOnlyWhenGiven(t *testing.T) {
 		r.write("config/a", data{"description": "the clock is behind"})
 		assert.NotContains(r, r.do(update, "config/a", data{"token_ttl": 0}).message, "write 0m", "a hint for 0")
 	})
+}
+
+func TestConfig_AWriteThatFailsVerificationLogsOneLine(t *testing.T) {
+	for outcome, fault := range map[string]http.Handler{
+		"invalid_client": avinodetest.Echo(401, strings.Clone),
+		"server_error":   avinodetest.Echo(500, strings.Clone),
+		"rate_limited":   avinodetest.RateLimit(time.Minute), // The second write meets the cooldown.
+		"network":        avinodetest.Stall(),
+	} {
+		t.Run(outcome, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.configure("a", nil)
+				r.sim.SetFault(fault)
+				for _, path := range []string{"rotate/a", "config/a"} {
+					r.takeLog()
+					r.do(update, path, data{"client_secret": otherSecret})
+					lines := r.log.take()
+					require.Len(r, lines, 1)
+					r.contains(lines[0], "[WARN]", "write failed verification", "connection=a", "outcome="+outcome)
+					assert.NotContains(r, lines[0], otherSecret)
+				}
+			})
+		})
+	}
 }
 
 func TestConfig_AServerErrorComesWithTheSupportReport(t *testing.T) {

@@ -31,6 +31,20 @@ func TestConfig_ErrorsAndWarningsNameTheCause(t *testing.T) {
 	e.contains(e.write("config/a", data{"api_token": "${AVINODE_API_TOKEN}"}).Warnings, "api_token looks like a template's placeholder")
 }
 
+func TestConfig_ARejectedWriteIsInTheLogAndHashedInTheAuditLog(t *testing.T) {
+	e := newVault(t, nil)
+	auditLog := e.audit()
+	for _, fault := range []http.Handler{avinodetest.Reject(), avinodetest.Down()} {
+		e.sim.SetFault(fault)
+		_, err := e.tryWrite("config/a", e.connection(nil))
+		e.contains(err, "nothing was changed")
+	}
+	assert.NotContains(t, e.file(auditLog), "refused the credentials", "the 400")
+	assert.Contains(t, e.file(auditLog), "Avinode had a server error", "the 502")
+	e.eventually(5*time.Second, "a line for each write", func() bool { return len(e.logged("write failed verification")) == 2 })
+	e.contains(e.logged("write failed verification"), "outcome=invalid_client", "outcome=server_error")
+}
+
 func TestConfig_ABodyWithNullsKeepsItsExpiry(t *testing.T) {
 	e := newMount(t)
 	body := e.connection(data{"secret_ttl": 30 * 24 * 60 * 60})

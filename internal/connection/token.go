@@ -121,5 +121,8 @@ func outcome(failure *tokencache.Failure) string {
 	if e, ok := errors.AsType[*avinode.Error](failure); ok {
 		return string(e.Kind)
 	}
+	if failure.Class == tokencache.RateLimited { // A cooldown held it back.
+		return string(avinode.RateLimited)
+	}
 	return string(avinode.BadResponse)
 }

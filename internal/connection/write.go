@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
+
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/mount"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/store"
@@ -166,6 +168,9 @@ func (v *version) verify(ctx context.Context, old *Config) (tokencache.Token, er
 	}
 	token, failure := v.manager.caches.Verify(ctx, settings)
 	if failure != nil {
+		// Nothing else keeps the cause: Vault's audit log hashes the text of a 400.
+		v.manager.mount.Log(hclog.Warn, "write failed verification",
+			"connection", v.Name, "outcome", outcome(failure), "error", v.Explain(failure))
 		return tokencache.Token{}, v.verifyError(failure)
 	}
 	return token, nil
