@@ -430,6 +430,26 @@ func TestConfig_AServerErrorComesWithTheSupportReport(t *testing.T) {
 	}
 }
 
+func TestConfig_EachErrorThatSaysToAskSupportEndsWithTheReport(t *testing.T) {
+	for name, tc := range map[string]struct {
+		fault  http.Handler
+		status int
+	}{
+		"OAuth is not enabled": {avinodetest.Respond(401, `{"error":"unauthorized_client"}`), 400},
+		"a server error":       {avinodetest.Down(), 502},
+		"an expired token":     {avinodetest.Respond(200, `{"access_token":"t","expires_in":1}`), 502},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.sim.SetFault(tc.fault)
+				got := r.do(update, "config/a", connectionData(nil))
+				assert.Equal(r, tc.status, got.status)
+				assert.Regexp(r, `support.*\. Report: time: .* \| request: .*grant_type=client_credentials$`, got.message)
+			})
+		})
+	}
+}
+
 func TestConfig_TheSupportReportWithholdsBothSecrets(t *testing.T) {
 	for name, secret := range map[string]string{"new": otherSecret, "old": testSecret} {
 		t.Run(name, func(t *testing.T) {

@@ -16,11 +16,11 @@ import (
 // verifyError is what a writer gets when new credentials bring no token. If
 // Avinode rejects them, they are the writer's own bad input.
 func (v *version) verifyError(failure *tokencache.Failure) error {
-	const unchanged = "nothing was changed: "
+	message := "nothing was changed: " + v.explainWithReport(failure)
 	if failure.Class == tokencache.Rejected {
-		return input.ValidationError(unchanged + v.Explain(failure))
+		return input.ValidationError(message)
 	}
-	return &tokencache.Failure{Class: failure.Class, Err: errors.New(unchanged + v.explainWithReport(failure))}
+	return &tokencache.Failure{Class: failure.Class, Err: errors.New(message)}
 }
 
 // explainWithReport adds the report for Avinode's support, if there was an answer
@@ -28,7 +28,7 @@ func (v *version) verifyError(failure *tokencache.Failure) error {
 // connection has no status at all.
 func (v *version) explainWithReport(failure *tokencache.Failure) string {
 	e, wasSent := errors.AsType[*avinode.Error](failure)
-	if !wasSent || e.Status == 0 || e.Kind == avinode.RateLimited {
+	if !wasSent || e.Status == 0 || e.Kind == avinode.RateLimited || e.Kind == avinode.InvalidClient {
 		return v.Explain(failure)
 	}
 	return e.AppendReport(v.Explain(failure))
