@@ -108,7 +108,7 @@ func (b *backend) statusRow(conn *connection.Connection) map[string]any {
 	return row
 }
 
-// timeLeft is for people to read: 13d4h, 0d0h or -2d1h.
+// timeLeft is for people to read: 13d4h, 0d0h50m or -2d1h.
 func timeLeft(deadline, now time.Time) string {
 	if deadline.IsZero() {
 		return ""
@@ -117,7 +117,11 @@ func timeLeft(deadline, now time.Time) string {
 	if deadline.Before(now) {
 		sign = "-"
 	}
-	hours := int(deadline.Sub(now).Abs().Hours())
+	left := deadline.Sub(now).Abs()
+	if left < time.Hour {
+		return fmt.Sprintf("%s0d0h%dm", sign, int(left.Minutes()))
+	}
+	hours := int(left.Hours())
 	return fmt.Sprintf("%s%dd%dh", sign, hours/24, hours%24)
 }
 

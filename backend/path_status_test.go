@@ -99,6 +99,20 @@ func TestStatus_TheListIsATable(t *testing.T) {
 	})
 }
 
+func TestStatus_TimeLeftHasMinutesUnderAnHour(t *testing.T) {
+	now := time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
+	for want, left := range map[string]time.Duration{
+		"0d1h":     time.Hour,
+		"0d0h59m":  time.Hour - time.Second,
+		"0d0h50m":  50 * time.Minute,
+		"0d0h0m":   0,
+		"-0d0h10m": -10 * time.Minute,
+		"-0d1h":    -time.Hour,
+	} {
+		t.Run(want, func(t *testing.T) { assert.Equal(t, want, timeLeft(now.Add(left), now)) })
+	}
+}
+
 func TestStatus_CountersOutlastAWrite(t *testing.T) {
 	run(t, func(r *fixture) {
 		r.configure("a", nil)
