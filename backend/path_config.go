@@ -33,7 +33,7 @@ func settingFields() fields {
 		"base_url":    textField("The API root, if not the environment's. HTTPS only."),
 		"ca_cert":     caCertField(),
 		"token_ttl": withDefault(durationField("The token lifetime to ask for: whole minutes, "+
-			"1m to 120m."), def.TokenTTL),
+			"1m to 120m. A change applies from the next token."), def.TokenTTL),
 		"min_ttl": durationField("A token is refreshed before it has less than this left. " +
 			"A sixth of token_ttl unless set, and at most 3/4 of it."),
 		"lease": withDefault(field(framework.TypeBool, "Whether tokens come with a lease. "+
