@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -154,4 +155,10 @@ func TestCache_GetNewerReturnsAnItemThatWasNotReplaced(t *testing.T) {
 		assert.Same(t, item, next)
 		assert.NoError(t, err)
 	})
+}
+
+func TestStorageError_SaysToRestartANodeThatIsStuckInSetup(t *testing.T) {
+	overGRPC := errors.New("rpc error: " + logical.ErrSetupReadOnly.Error())
+	assert.ErrorContains(t, storageError("write", "config/a", overGRPC), "restart the node")
+	assert.ErrorContains(t, storageError("write", "config/a", errors.New("disk full")), "check Vault's storage")
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/vault/sdk/logical"
@@ -114,5 +115,11 @@ func storageError(verb, key string, err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("cannot %s %s in storage: %w; check Vault's storage and try again", verb, key, err)
+	remedy := "check Vault's storage and try again"
+	// Vault never ends the setup of a mount whose plugin did not start with the node, even
+	// once a reload has started it. Storage errors cross gRPC as text.
+	if strings.Contains(err.Error(), logical.ErrSetupReadOnly.Error()) {
+		remedy = "this Vault node started without the plugin, so restart the node with the plugin's file in place"
+	}
+	return fmt.Errorf("cannot %s %s in storage: %w; %s", verb, key, err, remedy)
 }
