@@ -5,6 +5,9 @@
 # to run twice. A file of the same name and content must be in the plugin
 # directory of every Vault server; it can be one that OpenBao has pulled.
 #
+# A mount that did not answer is reloaded, and the script then fails: its node
+# still needs a restart.
+#
 #   VAULT_BIN       the CLI; vault or bao by default
 #   PLUGIN_NAME     the name in the catalog; avinode by default
 #   PLUGIN_VERSION  needed only if PLUGIN_FILE cannot run on this machine
@@ -88,6 +91,10 @@ mount_type() {
 running() {
   [ "$(mount_field running_plugin_version)" = "$version" ] && [ "$(mount_field running_sha256)" = "$sum" ]
 }
+
+# serves asks the mount itself, which needs no policy. sys/mounts shows a version as
+# running even on a node that started without its file.
+serves() { cli path-help "$mount/" >/dev/null 2>&1; }
 
 # name_version makes the mount, or has it use this version from its next start.
 name_version() {
@@ -192,9 +199,10 @@ register_unseen() {
 catch_up() (
   answers "$1" || return
   talk_to "$1"
-  [ -n "$reloaded" ] || ! running || return 0
+  if [ -z "$reloaded" ] && running && serves; then return 0; fi
   sleep 1 # for its copy of the catalog and the mount
   [ "$(mount_field plugin_version)" = "$version" ] || return
+  serves || return # It needs a restart, which a reload would hide.
   case $(root read -field=version sys/seal-status) in 1.*) ;; *) reload ;; esac
   running
 )
@@ -224,6 +232,8 @@ standbys=$(standbys)
 mounted=$(mount_type)
 [ "${mounted:-$name}" = "$name" ] || die "$mount/ is a mount of $mounted, not $name. Name another mount, or set PLUGIN_NAME."
 running_version=${mounted:+$(mount_field running_plugin_version)}
+was_down=
+if [ -n "$mounted" ] && ! serves; then was_down=true; fi
 
 never_declare="If the server has plugin_auto_register, never give it a block for a version that this script has registered."
 written='' reloaded='' undone='' may_have_entry=''
@@ -235,16 +245,19 @@ fi
 
 if [ -z "$(mount_type)" ]; then
   name_version
-elif [ -n "$written" ] || ! running; then
+elif [ -n "$written$was_down" ] || ! running; then
   name_version
   reload || die "The reload failed. To go back, run this again with the previous version's file."
   reloaded=true
 fi
 running || die "$mount/ is not running $version with SHA-256 $sum. See Vault's log."
+serves || die "$mount/ does not answer. See Vault's log."
 
 for node in $standbys; do
   catch_up "$node" 2>/dev/null ||
     warn "Left to do: $node is not known to run $version. With the file in place there, restart it; keep the old file until then."
 done
+[ -z "$was_down" ] ||
+  die "$mount/ did not answer, so it was reloaded, and hands out tokens again. Its writes fail until you restart the active node, with the plugin's file in place."
 echo "$mount/ is running $name $version, SHA-256 $sum"
 [ -z "$undone" ] || die "$undone"
