@@ -27,7 +27,7 @@ func installFromAnImage() walkthrough {
 	}
 	return walkthrough{
 		name:         "install from an image",
-		page:         "docs/install.md",
+		page:         "docs/openbao.md",
 		needsOpenBao: true,
 		setUp: func(r *reader) {
 			images = newRegistry(r.env)

@@ -134,7 +134,7 @@ func moveBetweenNamespaces() walkthrough {
 	}
 	return walkthrough{
 		name:         "move between namespaces",
-		page:         "docs/install.md",
+		page:         "docs/openbao.md",
 		needsOpenBao: true,
 		setUp:        (*reader).install,
 		sections: []section{{"Namespaces", []step{{before: move, check: func(r *reader, _ string) {
