@@ -3,6 +3,7 @@ package e2e
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -154,16 +155,36 @@ func (e *env) sha256(file string) string {
 	return sum
 }
 
-func TestRegister_LooksForDeclarationsOnADevelopmentBuild(t *testing.T) {
+// reportingVersion returns the variables for a CLI whose server seems to have the given
+// version. Unless it is to seem like Vault, its health is hidden too.
+func (e *env) reportingVersion(serverVersion string, asVault bool) []string {
+	const script = `#!/bin/sh
+case $* in
+  "read -field=version sys/seal-status") echo "$SERVER_VERSION" ;;
+  *sys/health*) [ "$AS_VAULT" = true ] && exec "$REAL_BIN" "$@" ;;
+  *) exec "$REAL_BIN" "$@" ;;
+esac`
+	cli := e.save(e.TempDir(), "cli", script)
+	e.check(os.Chmod(cli, 0o700))
+	return []string{"VAULT_BIN=" + cli, "REAL_BIN=" + binary, "SERVER_VERSION=" + serverVersion, fmt.Sprint("AS_VAULT=", asVault)}
+}
+
+func TestRegister_LooksForDeclarationsOnlyWhereThereCanBeAny(t *testing.T) {
 	t.Parallel()
 	e := bareVault(t, nil)
 	blind := e.as(blindInstaller)
-	const reportsVersion = `#!/bin/sh
-case $* in "read -field=version sys/seal-status") echo 2.0.0-HEAD ;; *) exec "$REAL_BIN" "$@" ;; esac`
-	cli := e.save(t.TempDir(), "bao", reportsVersion)
-	e.check(os.Chmod(cli, 0o700))
-	out := e.register(true, filepath.Join(pluginDir, harness.PluginName), blind, "VAULT_BIN="+cli, "REAL_BIN="+binary)
-	e.contains(out, "nothing was checked for a declaration")
+	for name, tc := range map[string]struct {
+		version             string
+		asVault, canDeclare bool
+	}{
+		"a development build of OpenBao": {version: "2.0.0-HEAD", canDeclare: true},
+		"OpenBao 2.4":                    {version: "2.4.4"},
+		"this server, as 2.5":            {version: "2.5.0", asVault: true, canDeclare: isOpenBao()},
+	} {
+		vars := append(e.reportingVersion(tc.version, tc.asVault), blind)
+		out := e.register(true, filepath.Join(pluginDir, harness.PluginName), vars...)
+		assert.Equal(t, tc.canDeclare, strings.Contains(out, "nothing was checked for a declaration"), "%s: %s", name, out)
+	}
 }
 
 func TestRegister_TheInstallerPolicyIsEnoughAndHasNothingToSpare(t *testing.T) {
@@ -209,7 +230,8 @@ func TestRegister_AnUpgradeThroughAStandbyReachesOrNamesEveryNode(t *testing.T) 
 	leader.register(true, filepath.Join(pluginDir, harness.PluginName))
 	leader.configure("a", nil)
 	token, standbys := leader.token("a"), leader.growCluster()
-	out := standbys[0].register(true, filepath.Join(pluginDir, nextPlugin))
+	out := standbys[0].register(true, filepath.Join(pluginDir, nextPlugin), leader.reportingVersion("2.1.0", true)...)
+	assert.Len(leader, leader.logged("successfully reloaded plugin"), 1, "reloads of the active node")
 	assert.Equal(leader, nextVersion, leader.runningVersion(), "the active node's version")
 	for _, e := range standbys {
 		assert.Equal(e, token, e.token("a"), "token before any restart")

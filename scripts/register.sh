@@ -55,12 +55,22 @@ answers() (
 
 leader_field() { root read -field="$1" sys/leader 2>/dev/null; }
 
-# Declarations came with OpenBao 2.5, and Vault has none. A development build of
-# any OpenBao can call itself 2.0.0-HEAD, so its number proves nothing.
+server_version() { root read -field=version sys/seal-status 2>/dev/null; }
+
+# OpenBao's versions start at 2, and Vault's have reached it. But only Vault's health
+# says whether it is Enterprise. Any other server gets the care that OpenBao needs.
+is_vault() {
+  case $(server_version) in 1.*) return 0 ;; esac
+  root read -field=enterprise sys/health standbyok=true perfstandbyok=true >/dev/null 2>&1
+}
+
+# Declarations came with OpenBao 2.5. A development build of any OpenBao can call
+# itself 2.0.0-HEAD, so its number proves nothing.
 can_declare() {
-  case $(root read -field=version sys/seal-status 2>/dev/null) in
-    2.*-*) ;;
-    1.* | 2.[0-4].*) return 1 ;;
+  ! is_vault || return 1
+  case $(server_version) in
+    *-*) ;;
+    2.[0-4].*) return 1 ;;
   esac
 }
 
@@ -203,7 +213,7 @@ catch_up() (
   sleep 1 # for its copy of the catalog and the mount
   [ "$(mount_field plugin_version)" = "$version" ] || return
   serves || return # It needs a restart, which a reload would hide.
-  case $(root read -field=version sys/seal-status) in 1.*) ;; *) reload ;; esac
+  is_vault || reload
   running
 )
 
