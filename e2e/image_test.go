@@ -20,7 +20,10 @@ import (
 
 // The tests here compile, so they run alone.
 
-const autoRegister = "plugin_auto_register = true\n"
+const (
+	autoRegister   = "plugin_auto_register = true\n" // the default from OpenBao 2.7
+	noAutoRegister = "plugin_auto_register = false\n"
+)
 
 // registry holds images of the plugin, on loopback.
 type registry struct {
@@ -122,6 +125,7 @@ func TestImage_NoMistakeInABlockHarmsAClusterThatOnlyDownloads(t *testing.T) {
 	leader := bareVault(t, func(o *harness.Options) {
 		o.Raft = true
 		o.PluginDir = plugins
+		o.Defaults = autoRegister
 		o.HCL = images.downloadOnly() + first
 	})
 	leader.register(true, pulled("v1.0.0"))

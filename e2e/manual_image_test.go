@@ -12,10 +12,11 @@ import (
 )
 
 func imageWalkthroughs() []walkthrough {
-	return []walkthrough{installFromAnImage(), recoverFromAConflictingBlock()}
+	return []walkthrough{installFromAnImage(), moveToOpenBao27(), recoverFromAConflictingBlock()}
 }
 
-// installFromAnImage empties the plugin directory at each restart, as in a pod.
+// installFromAnImage has 2.7's default, and empties the plugin directory at each
+// restart, as in a pod.
 func installFromAnImage() walkthrough {
 	var images *registry
 	var token, firstVersion string
@@ -30,6 +31,7 @@ func installFromAnImage() walkthrough {
 		page:         "docs/openbao.md",
 		needsOpenBao: true,
 		setUp: func(r *reader) {
+			r.vault.SetDefaults(autoRegister)
 			images = newRegistry(r.env)
 			r.placeholders["REGISTRY"] = images.addr
 			firstVersion = r.run("scripts/version.sh")
@@ -51,6 +53,8 @@ func installFromAnImage() walkthrough {
 					assert.Equal(r, true, r.catalogEntry()["oci"], "the entry is of a pulled file")
 					r.configure("prod", nil)
 					token = r.token("prod")
+					restart(r)
+					assert.Equal(r, token, r.token("prod"), "with a block for a version that the script registered")
 				}},
 			}},
 			{"Upgrading OpenBao's image", []step{
@@ -93,7 +97,7 @@ func (r *reader) catalogEntry() data {
 func (r *reader) turnAutoRegisterOnAndOff(images *registry) {
 	const next = "v0.1.0-next"
 	block := images.publish(next)
-	r.restartWith(r.downloadOnly() + autoRegister + block)
+	r.restartWith(strings.Replace(r.downloadOnly(), noAutoRegister, autoRegister, 1) + block)
 	r.accepted(r.token("prod")) // The old version still serves, as its file is still there.
 	r.register(true, r.plugins+"/secret-avinode-"+next)
 	assert.Equal(r, true, r.catalogEntry()["declarative"], "the entry is declared")
@@ -101,28 +105,52 @@ func (r *reader) turnAutoRegisterOnAndOff(images *registry) {
 	r.run("version=" + next)
 }
 
+// conflictingBlock declares the version that install has registered.
+func (r *reader) conflictingBlock() string {
+	const format = "plugin \"secret\" \"avinode\" {\n command = %q\n version = %q\n sha256sum = %q\n}\n"
+	return fmt.Sprintf(format, harness.PluginName, version, r.sha256(filepath.Join(r.plugins, harness.PluginName)))
+}
+
+func moveToOpenBao27() walkthrough {
+	return walkthrough{
+		name:         "move to OpenBao 2.7",
+		page:         "docs/openbao.md",
+		needsOpenBao: true,
+		setUp: func(r *reader) {
+			r.install()
+			r.save(r.dir, "avinode.hcl", r.conflictingBlock())
+		},
+		sections: []section{{"Before you move to OpenBao 2.7", []step{{check: func(r *reader, _ string) {
+			r.vault.SetDefaults(autoRegister)
+			r.restartWith(r.file(r.dir + "/avinode.hcl"))
+			r.write("config/prod", data{"description": "on 2.7"})
+		}}}}},
+	}
+}
+
+// recoverFromAConflictingBlock is on 2.7, with no plugin_auto_register in its configuration.
 func recoverFromAConflictingBlock() walkthrough {
-	var block string // It declares the version that install has registered.
+	var block string
 	return walkthrough{
 		name:         "recover from a conflicting block",
 		page:         "docs/troubleshooting.md",
 		needsOpenBao: true,
 		setUp: func(r *reader) {
 			r.install()
+			r.vault.SetDefaults(autoRegister)
 			r.placeholders["THE_VERSION"] = version
-			const format = "plugin \"secret\" \"avinode\" {\n command = %q\n version = %q\n sha256sum = %q\n}\n"
-			block = fmt.Sprintf(format, harness.PluginName, version, r.sha256(filepath.Join(r.plugins, harness.PluginName)))
+			block = r.conflictingBlock()
 		},
 		sections: []section{{"No OpenBao node becomes active", []step{
 			{
-				before: func(r *reader) { r.breakWith(autoRegister+block, "conflicts with existing non-declarative plugin") },
+				before: func(r *reader) { r.breakWith(block, "conflicts with existing non-declarative plugin") },
 				check: func(r *reader, printed string) {
 					r.contains(strings.Join(strings.Fields(printed), " "), "Sealed false", "HA Mode standby")
 				},
 			},
 			{
 				before: func(r *reader) {
-					r.restartWith(block)
+					r.restartWith(noAutoRegister + block)
 					r.accepted(r.token("prod"))
 				},
 				check: func(r *reader, _ string) {

@@ -14,9 +14,9 @@
 #   PLUGIN_ENV      the plugin's environment, as NAME=VALUE words. Vault does not
 #                   show an entry's, so give it on every upgrade; empty for none.
 #
-# With plugin_auto_register, OpenBao writes ("declares") catalog entries itself,
-# and no node becomes active if it meets one that came through the API. So this
-# script leaves a declared entry alone, and adds none beside one.
+# With plugin_auto_register, the default from 2.7, OpenBao writes ("declares") catalog
+# entries itself, and no node becomes active if it meets one that came through the
+# API. So this script leaves a declared entry alone, and adds none beside one.
 set -euf
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -137,6 +137,7 @@ write_entry() {
     # A file that OpenBao has pulled is a link into its cache.
     case $problem in *"outside of configured plugin directory"*) ;; *) die "$problem" ;; esac
     problem=$(put_entry ', "oci": true') || die "$problem"
+    warn "$never_declare"
   fi
   written=true
   if [ -n "$mounted$entry_sum$may_have_entry" ] && [ -z "${PLUGIN_ENV+set}" ]; then
@@ -153,7 +154,7 @@ refuse_if_another_version_is_declared() {
   others=$(echo "$listed" | grep -o " name:$name [^]]*type:secret version:v[^] ]*" | sed 's/.*version://')
   for other in $others $running_version; do
     [ "$(entry_field declarative "$other")" != true ] ||
-      die "The catalog has $name $other from the server's configuration. Declare $version there too, restart each node, and run this again. If plugin_auto_register is now off, deregister $other first."
+      die "The catalog has $name $other from the server's configuration. Declare $version there too, restart each node, and run this again. If plugin_auto_register is now false, deregister $other first."
   done
 }
 
@@ -245,7 +246,7 @@ running_version=${mounted:+$(mount_field running_plugin_version)}
 was_down=
 if [ -n "$mounted" ] && ! serves; then was_down=true; fi
 
-never_declare="If the server has plugin_auto_register, never give it a block for a version that this script has registered."
+never_declare="A server with a plugin block for a version that this script has registered needs plugin_auto_register = false. OpenBao 2.7 turns it on by default, and then no node becomes active."
 written='' reloaded='' undone='' may_have_entry=''
 if entry_sum=$(entry_field sha256); then
   register

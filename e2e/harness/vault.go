@@ -36,6 +36,7 @@ type Options struct {
 	Env       []string
 	Unset     []string // variables of our own environment that the server must not get
 	HCL       string   // more configuration; the embedded Vault takes none
+	Defaults  string   // configuration that HCL overrides, as it would a newer server's defaults
 }
 
 // Vault is one server, and a client of it with the root token.
@@ -128,12 +129,15 @@ func (v *Vault) writeConfig(addr, clusterAddr string) error {
 
 func (v *Vault) run(ctx context.Context) (err error) {
 	cmd := exec.Command(v.opts.Binary, "server", "-config="+filepath.Join(v.opts.Dir, "vault.json"))
-	if v.opts.HCL != "" {
-		more := filepath.Join(v.opts.Dir, "more.hcl")
-		if err := os.WriteFile(more, []byte(v.opts.HCL), 0o600); err != nil {
+	for i, hcl := range []string{v.opts.Defaults, v.opts.HCL} {
+		if hcl == "" {
+			continue
+		}
+		file := filepath.Join(v.opts.Dir, fmt.Sprintf("more-%d.hcl", i))
+		if err := os.WriteFile(file, []byte(hcl), 0o600); err != nil {
 			return err
 		}
-		cmd.Args = append(cmd.Args, "-config="+more)
+		cmd.Args = append(cmd.Args, "-config="+file)
 	}
 	inherited := slices.DeleteFunc(environ(), func(variable string) bool {
 		name, _, _ := strings.Cut(variable, "=")
@@ -154,6 +158,9 @@ func (v *Vault) PluginDir() string { return v.opts.PluginDir }
 
 // Configure replaces Options.HCL, from the next Restart on.
 func (v *Vault) Configure(hcl string) { v.opts.HCL = hcl }
+
+// SetDefaults replaces Options.Defaults, from the next Restart on.
+func (v *Vault) SetDefaults(hcl string) { v.opts.Defaults = hcl }
 
 // Restart runs a stopped Raft node again.
 func (v *Vault) Restart(ctx context.Context) error {

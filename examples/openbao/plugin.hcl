@@ -1,8 +1,11 @@
 # For each OpenBao server's configuration, beside plugin_directory. OpenBao only
-# downloads the plugin, and scripts/register.sh registers it. Without
-# plugin_auto_register, no mistake in the block below can keep the server down.
+# downloads the plugin, and scripts/register.sh registers it.
 plugin_auto_download     = true
 plugin_download_behavior = "continue"
+
+# OpenBao 2.7 turns this on by default. With it on, a block for a version that the
+# script has registered, or any mistake in a block, keeps the whole server down.
+plugin_auto_register = false
 
 # A release has this block for each platform, filled in, as its .hcl file.
 plugin "secret" "avinode" {
