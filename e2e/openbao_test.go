@@ -38,6 +38,27 @@ func TestNamespaces_TheirOwnAdminInstallsAndUpgrades(t *testing.T) {
 	e.accepted(e.token("a"))
 }
 
+// The policy stands for OpenBao 2.7, which keeps the catalog from every such token.
+func TestNamespaces_AnAdminWithoutTheCatalogIsToldWhoCanRegister(t *testing.T) {
+	needOpenBao(t)
+	t.Parallel()
+	e := bareVault(t, nil)
+	e.sys("sys/namespaces/eu", nil)
+	e.sys("eu/sys/policies/acl/admin", data{"policy": `
+path "*" { capabilities = ["create", "read", "update", "delete", "list", "sudo"] }
+path "sys/plugins/catalog*" { capabilities = ["deny"] }`})
+	admin := "VAULT_TOKEN=" + e.sys("eu/auth/token/create-orphan", data{"policies": "admin"}).Auth.ClientToken
+	for _, step := range [][2]string{{harness.PluginName, version}, {nextPlugin, nextVersion}} {
+		file := filepath.Join(pluginDir, step[0])
+		e.contains(e.register(false, file, "VAULT_NAMESPACE=eu", admin), "someone with a token of the root namespace")
+		e.registerAt("first", true, file, "VAULT_NAMESPACE=eu")
+		e.contains(e.register(true, file, "VAULT_NAMESPACE=eu", admin), "is running avinode "+step[1])
+	}
+	e.mount = "eu/avinode"
+	e.configure("a", nil)
+	e.accepted(e.token("a"))
+}
+
 func TestNamespaces_ARemindersCommandWorks(t *testing.T) {
 	needOpenBao(t)
 	t.Parallel()

@@ -75,8 +75,8 @@ can_declare() {
 }
 
 # shared BODY ARG... is cli for what all namespaces share, and prints its answer
-# or its error. Vault has those paths in the root namespace alone, while OpenBao
-# lets a namespace's own token use them only through that namespace.
+# or its error. Those paths are in the root namespace, but OpenBao before 2.7
+# lets a namespace's own token use them through that namespace.
 shared() {
   body=$1
   shift
@@ -135,7 +135,7 @@ put_entry() {
 write_entry() {
   if ! problem=$(put_entry ''); then
     # A file that OpenBao has pulled is a link into its cache.
-    case $problem in *"outside of configured plugin directory"*) ;; *) die "$problem" ;; esac
+    case $problem in *"outside of configured plugin directory"*) ;; *) die "$problem$catalog_is_shared" ;; esac
     problem=$(put_entry ', "oci": true') || die "$problem"
     warn "$never_declare"
   fi
@@ -247,6 +247,9 @@ was_down=
 if [ -n "$mounted" ] && ! serves; then was_down=true; fi
 
 never_declare="A server with a plugin block for a version that this script has registered needs plugin_auto_register = false. OpenBao 2.7 turns it on by default, and then no node becomes active."
+namespace=${BAO_NAMESPACE:-${VAULT_NAMESPACE:-}}
+catalog_is_shared=${namespace:+"
+The catalog is in the root namespace. If this token is of $namespace, have someone with a token of the root namespace run this, with the same VAULT_NAMESPACE."}
 written='' reloaded='' undone='' may_have_entry=''
 if entry_sum=$(entry_field sha256); then
   register
