@@ -29,6 +29,7 @@ const (
 type registry struct {
 	*env
 	addr, oci string
+	server    *harness.Process
 }
 
 func newRegistry(e *env) *registry {
@@ -36,15 +37,20 @@ func newRegistry(e *env) *registry {
 	tool(e.T, "jq")
 	r := &registry{env: e, addr: harness.FreeAddress(), oci: filepath.Join(e.TempDir(), "oci")}
 	e.check(harness.Build(e.Context(), "the image tool", "scripts/go.sh", "build", "-C", "tools/oci", "-o", r.oci, "."))
-	e.spawn(exec.Command(r.oci, "serve", r.addr))
-	e.check(harness.Await(e.Context(), 10*time.Second, func() error {
+	r.start()
+	return r
+}
+
+// start runs the registry, with no images.
+func (r *registry) start() {
+	r.server = r.spawn(exec.Command(r.oci, "serve", r.addr))
+	r.check(harness.Await(r.Context(), 10*time.Second, func() error {
 		resp, err := http.Get("http://" + r.addr + "/v2/")
 		if err != nil {
 			return err
 		}
 		return resp.Body.Close()
 	}))
-	return r
 }
 
 // publish builds and pushes a version, and returns its plugin block.
@@ -161,6 +167,46 @@ func TestImage_NoMistakeInABlockHarmsAClusterThatOnlyDownloads(t *testing.T) {
 	leader.register(true, pulled("v1.1.0"))
 	rollOut(first+second, "v1.1.0")
 	rollOut(second, "v1.1.0")
+}
+
+func TestImage_ANodeThatStartsWhileTheRegistryIsDown(t *testing.T) {
+	needOpenBao(t)
+	images := newRegistry(&env{T: t})
+	block := images.publish("v1.0.0")
+	mayFail := images.downloadOnly() + block
+	mustDownload := strings.Replace(mayFail, `"continue"`, `"fail"`, 1)
+	plugins := t.TempDir()
+	e := bareVault(t, func(o *harness.Options) {
+		o.Raft = true
+		o.PluginDir = plugins
+		o.HCL = mayFail
+	})
+	e.contains(e.register(true, filepath.Join(plugins, "secret-avinode-v1.0.0")), "needs plugin_auto_register = false")
+	e.configure("a", nil)
+	token := e.token("a")
+	images.server.Kill()
+
+	for _, hcl := range []string{mayFail, mustDownload} {
+		e.restartWith(hcl)
+		assert.Equal(t, token, e.token("a"), "with its plugin directory kept")
+	}
+
+	e.restartPodWith(mayFail)
+	health, err := e.vault.Sys().Health()
+	e.check(err)
+	assert.False(t, health.Sealed || health.Standby, "sealed or a standby")
+	creds, _ := e.tryRead("creds/a")
+	assert.Nil(t, creds, "a read with its plugin directory emptied")
+
+	e.vault.Stop()
+	e.vault.Configure(mustDownload)
+	assert.ErrorIs(t, e.vault.Restart(t.Context()), harness.ErrExited)
+
+	images.start()
+	images.publish("v1.0.0")
+	e.restartWith(mayFail)
+	assert.Equal(t, token, e.token("a"), "once the registry is back")
+	e.write("config/a", data{"description": "recovered"})
 }
 
 func TestRegister_LeavesDeclaredEntriesAlone(t *testing.T) {

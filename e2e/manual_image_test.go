@@ -75,6 +75,19 @@ func installFromAnImage() walkthrough {
 					assert.NoFileExists(r, filepath.Join(r.plugins, "secret-avinode-"+firstVersion))
 				}},
 			}},
+			{"Going back to an earlier image", []step{
+				{
+					before: func(r *reader) { r.placeholders["THE_OLD_VERSION"] = firstVersion },
+					check: func(r *reader, _ string) {
+						restart(r)
+						r.checkUpgraded(token)
+					},
+				},
+				{check: func(r *reader, _ string) {
+					assert.Equal(r, firstVersion, r.runningVersion())
+					assert.Equal(r, token, r.token("prod"))
+				}},
+			}},
 			{"OpenBao with `plugin_auto_register`", []step{{
 				before: func(r *reader) { r.turnAutoRegisterOnAndOff(images) },
 				check: func(r *reader, _ string) {

@@ -2,6 +2,7 @@ package harness
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -37,6 +38,22 @@ func Spawn(cmd *exec.Cmd, logFile string) (*Process, error) {
 		close(p.exited)
 	}()
 	return p, nil
+}
+
+// ErrExited says that a process ended while it was being waited for.
+var ErrExited = errors.New("the process has exited")
+
+// whileRunning returns a context that ends with the process, with ErrExited as its cause.
+func (p *Process) whileRunning(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	go func() {
+		select {
+		case <-p.exited:
+			cancel(ErrExited)
+		case <-ctx.Done():
+		}
+	}()
+	return ctx, func() { cancel(nil) }
 }
 
 // Stop asks the process to end, and kills what is left of its group.

@@ -147,10 +147,16 @@ func (v *Vault) run(ctx context.Context) (err error) {
 	if v.Process, err = Spawn(cmd, filepath.Join(v.opts.Dir, "vault.log")); err != nil {
 		return err
 	}
-	return Await(ctx, startLimit, func() error {
+	ctx, cancel := v.whileRunning(ctx)
+	defer cancel()
+	err = Await(ctx, startLimit, func() error {
 		_, err := v.Sys().SealStatusWithContext(ctx)
 		return err
 	})
+	if err != nil {
+		return errors.Join(context.Cause(ctx), err)
+	}
+	return nil
 }
 
 // PluginDir is the server's plugin directory.
