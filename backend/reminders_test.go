@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/vault/sdk/helper/consts"
 	"github.com/hashicorp/vault/sdk/logical"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
@@ -420,4 +421,33 @@ func TestReminders_AnExpiryHasItsOwnDateAfterTheAgeLimit(t *testing.T) {
 		time.Sleep(10 * oneDay)
 		r.contains(r.read("config/a").warnings, "expired on 2000-01-11")
 	})
+}
+
+func TestReminders_TheActionNamesWhereToLogIn(t *testing.T) {
+	for site, settings := range map[string]data{
+		"sandbox":       {"base_url": ""},
+		"production":    {"base_url": "", "environment": "production"},
+		"sim.test:8443": {"base_url": "sim.test:8443", "environment": "production"},
+	} {
+		t.Run(site, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.write("webhooks/w", data{"url": hookURL})
+				r.configure("a", unverified(settings))
+				warnings := r.write("config/a", data{"secret_ttl": "5d"}).warnings
+				r.tick()
+				sent := r.received.take()
+				require.Len(r, sent, 1)
+				where := "in Avinode (" + site + "), open Company"
+				r.contains(warnings, where)
+				r.contains(sent[0].Data.Action, where)
+				assert.Equal(r, `Avinode connection "a" at avinode: rotate the client secret by 2000-01-06 00:00 UTC, when it expires.`, sent[0].Data.Summary)
+
+				time.Sleep(50 * oneDay) // It has expired, and is unused.
+				assert.Equal(r, 2, strings.Count(r.read("config/a").warnings, where))
+				r.sim.SetFault(avinodetest.Reject())
+				r.contains(r.write("check/a", nil).text("token_detail"), where)
+				assert.Equal(r, 3, strings.Count(r.read("config/a").warnings, where), "with the rejection")
+			})
+		})
+	}
 }

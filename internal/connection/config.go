@@ -2,6 +2,7 @@ package connection
 
 import (
 	"cmp"
+	"strings"
 	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinode"
@@ -96,6 +97,15 @@ func Defaults() Config {
 
 // URL is the API root.
 func (d destination) URL() string { return cmp.Or(d.BaseURL, environmentURL(d.Environment)) }
+
+// site is the environment, or the host of a base_url that stands in its place.
+func (d destination) site() string {
+	if d.BaseURL == "" {
+		return d.Environment
+	}
+	host, _, _ := strings.Cut(strings.TrimPrefix(d.BaseURL, "https://"), "/")
+	return host
+}
 
 func environmentURL(environment string) string {
 	if environment == production {

@@ -111,6 +111,7 @@ func (c *Connection) ReminderState() reminder.ConnectionState {
 	return reminder.ConnectionState{
 		Secret:        c.Config.Secret(),
 		Description:   c.Config.Description,
+		Site:          c.Config.site(),
 		LastUsed:      latest(c.Config.CreatedAt, snapshot.LastSuccess, snapshot.HistoryLostAt),
 		RejectedSince: snapshot.RejectedSince,
 		Accepted:      snapshot.Accepted,

@@ -117,7 +117,8 @@ func (v *version) specificRemedy(e *avinode.Error) string {
 	case e.Kind == avinode.InvalidClient && secret.HasExpired(now):
 		expiry := mount.Timestamp(secret.ExpiresAt)
 		command := reminder.RotateCommand(v.manager.mount.Path(), v.Name)
-		return fmt.Sprintf("the client secret expired at %s; %s %s", expiry, reminder.HowToRotate, command)
+		howToRotate := reminder.HowToRotate(v.Config.site())
+		return fmt.Sprintf("the client secret expired at %s; %s %s", expiry, howToRotate, command)
 	case v.skewExplains(e, skew):
 		return skewRemedy(*skew) + "; if that does not help, " + e.Remedy()
 	case v.Config.Environment == sandbox && inSandboxRebuild(e, now):

@@ -47,6 +47,7 @@ type Reminder struct {
 	Deadline    time.Time // when to have acted by
 	Expiry      time.Time // the secret's, if known; rotation stages only
 	Description string    // the connection's
+	Site        string    // the connection's
 
 	rejectionKey string // for Working, the Key of the rejection
 	datesVersion int    // for a rotation stage, the Secret's
@@ -161,6 +162,7 @@ func weekly(start, now time.Time) time.Time { return start.Add(now.Sub(start).Tr
 type ConnectionState struct {
 	Secret
 	Description   string
+	Site          string    // which Avinode a person must log in to: an environment or a host
 	LastUsed      time.Time // when a token was last issued, or else when records began
 	RejectedSince time.Time // zero unless Avinode has rejected the credentials since
 	Accepted      bool      // the credentials in use have been seen to bring a token, and not rejected since
@@ -180,6 +182,7 @@ func (c ConnectionState) Due(now time.Time) []Reminder {
 	}
 	for i := range due {
 		due[i].Description = c.Description
+		due[i].Site = c.Site
 	}
 	return due
 }

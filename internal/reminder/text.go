@@ -6,11 +6,14 @@ import (
 	"time"
 )
 
-const (
-	connectionPage = "in Avinode, open Company → APIs → your connection"
-	// HowToRotate leads up to RotateCommand.
-	HowToRotate = connectionPage + " → OAuth, click New Secret and save it as new-secret.txt, then run:"
-)
+func connectionPage(site string) string {
+	return "in Avinode (" + site + "), open Company → APIs → your connection"
+}
+
+// HowToRotate leads up to RotateCommand. site is a ConnectionState's Site.
+func HowToRotate(site string) string {
+	return connectionPage(site) + " → OAuth, click New Secret and save it as new-secret.txt, then run:"
+}
 
 // Text is a reminder in words. None of them come from Avinode.
 type Text struct {
@@ -45,7 +48,7 @@ func RotateCommand(mount, name string) string {
 
 // Text puts r into words for the connection name on mount, which ends in a slash.
 func (r Reminder) Text(mount, name string) Text {
-	t := Text{Action: "To rotate: " + HowToRotate, Command: RotateCommand(mount, name)}
+	t := Text{Action: "To rotate: " + HowToRotate(r.Site), Command: RotateCommand(mount, name)}
 	var what string
 	switch r.Stage {
 	case DueSoon:
@@ -58,7 +61,7 @@ func (r Reminder) Text(mount, name string) Text {
 		what = "Avinode has refused the credentials since " + formatDate(r.Since) +
 			"; act now, as no new token can be issued"
 		t.Action = fmt.Sprintf("See %sstatus/%s for the cause. If the secret is expired or revoked: %s",
-			mount, name, HowToRotate)
+			mount, name, HowToRotate(r.Site))
 	case Working:
 		what = "Avinode accepts the credentials again; there is nothing to do"
 		t = Text{}
@@ -66,7 +69,7 @@ func (r Reminder) Text(mount, name string) Text {
 		what = "no token has been issued for 45 days, and Avinode may turn the connection off on " +
 			formatDate(r.Deadline)
 		t.Action = "If it is no longer needed, remove it in Avinode and delete " + mount + "config/" + name + ". " +
-			"To keep it, use it before then. To see that it is still on: " + connectionPage + ", then run:"
+			"To keep it, use it before then. To see that it is still on: " + connectionPage(r.Site) + ", then run:"
 		t.Command = Command("write -f", mount, "check/"+name)
 	}
 	t.Summary = fmt.Sprintf("Avinode connection %q at %s: %s.", name, strings.TrimSuffix(mount, "/"), what)
