@@ -14,6 +14,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"sync"
 	"time"
 )
@@ -46,6 +47,8 @@ type Simulator struct {
 	lifetime    time.Duration
 	skew        time.Duration
 	reuse       bool
+	oneToken    bool
+	oneSecret   bool
 	lastToken   string
 	brokenTLS   bool
 	requests    int
@@ -137,8 +140,24 @@ func (s *Simulator) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// AddClient registers a secret. One client ID can have several.
-func (s *Simulator) AddClient(c Client) { s.set(func() { s.clients = append(s.clients, c) }) }
+// AddClient registers a secret. One client ID can have several, unless EndOldSecrets
+// is set.
+func (s *Simulator) AddClient(c Client) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.oneSecret {
+		s.clients = slices.DeleteFunc(s.clients, func(old Client) bool { return old.ID == c.ID })
+	}
+	s.clients = append(s.clients, c)
+}
+
+// EndOldSecrets sets whether a new secret ends its client ID's earlier ones. Avinode
+// does not say.
+func (s *Simulator) EndOldSecrets(end bool) { s.set(func() { s.oneSecret = end }) }
+
+// EndOldTokens sets whether a new token ends its client ID's earlier ones. Avinode
+// does not say.
+func (s *Simulator) EndOldTokens(end bool) { s.set(func() { s.oneToken = end }) }
 
 // SetClients replaces every secret. Tokens already issued stay valid.
 func (s *Simulator) SetClients(clients ...Client) { s.set(func() { s.clients = clients }) }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/base64"
 	"io"
+	"maps"
 	"mime"
 	"net/http"
 	"net/url"
@@ -81,6 +82,9 @@ func (s *Simulator) grant(client Client, asked time.Duration) tokenResponse {
 	last := s.tokens[s.lastToken]
 	if left := time.Until(last.expiry); s.reuse && last.client == client && left > 0 {
 		return tokenResponse{AccessToken: s.lastToken, ExpiresIn: int(left.Seconds()), TokenType: "Bearer"}
+	}
+	if s.oneToken {
+		maps.DeleteFunc(s.tokens, func(_ string, old issued) bool { return old.client.ID == client.ID })
 	}
 	lifetime := cmp.Or(s.lifetime, asked)
 	s.lastToken = newToken()
