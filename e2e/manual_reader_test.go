@@ -29,6 +29,7 @@ type reader struct {
 	shell        string            // holds the shell's variables between blocks, and its programs
 	placeholders map[string]string // what the manual leaves to its reader
 	expiry       string            // the date given for YYYY-MM-DD
+	lastBlock    string            // with its placeholders filled in
 }
 
 func newReader(t *testing.T) *reader {
@@ -100,11 +101,14 @@ func (r *reader) actAs(role string) {
 }
 
 // makeNewSecret is what the manual has a person do in Avinode before a rotation.
-func (r *reader) makeNewSecret() {
+func (r *reader) makeNewSecret() { r.makeSecret("new-secret.txt", otherSecret, client.Method) }
+
+func (r *reader) makeSecret(file, value, method string) {
 	next := client
-	next.Secret = otherSecret
+	next.Secret = value
+	next.Method = method
 	r.sim.AddClient(next)
-	r.save(r.dir, "new-secret.txt", otherSecret+"\n")
+	r.save(r.dir, file, value+"\n")
 }
 
 func (r *reader) revokeOldSecret() {
@@ -137,7 +141,8 @@ func (r *reader) follow(s step, block string) {
 	for placeholder, value := range r.placeholders {
 		pairs = append(pairs, placeholder, value)
 	}
-	printed := r.run(strings.NewReplacer(pairs...).Replace(block))
+	r.lastBlock = strings.NewReplacer(pairs...).Replace(block)
+	printed := r.run(r.lastBlock)
 	s.check(r, printed)
 	if r.Failed() {
 		r.Fatalf("after this block:\n%s", block)

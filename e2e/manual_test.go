@@ -40,7 +40,7 @@ type step struct {
 }
 
 func walkthroughs() []walkthrough {
-	return slices.Concat(installWalkthroughs(), imageWalkthroughs(), usageWalkthroughs(), securityWalkthroughs())
+	return slices.Concat(installWalkthroughs(), imageWalkthroughs(), firstRunWalkthroughs(), usageWalkthroughs(), securityWalkthroughs())
 }
 
 // TestManual_Walkthroughs compiles, so no other test runs beside it.
