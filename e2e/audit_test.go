@@ -164,6 +164,28 @@ func TestAuditSearch_ReadsItsInputOrSaysThatItCannot(t *testing.T) {
 	e.contains(missing.Run(), "exit status 2")
 }
 
+func TestAuditSearch_TheLastColumnIsTheRole(t *testing.T) {
+	tool(t, "jq")
+	t.Parallel()
+	const id = "0123456789abcdef"
+	var log string
+	for _, metadata := range []string{
+		`{"role_name":"approle"}`, `{"role":"kubernetes","service_account_name":"a"}`, `{"role":"oidc","username":"a"}`,
+		`{"cert_name":"cert"}`, `{"username":"ldap"}`, `{}`, `null`,
+	} {
+		log += fmt.Sprintf(`{"type":"response","auth":{"metadata":%s},"response":{"data":{"access_token":"x","token_id":%q}}}`+"\n", metadata, id)
+	}
+	who := exec.Command("../scripts/who-had-token.sh", id)
+	who.Stdin = strings.NewReader(log)
+	who.Env = append(os.Environ(), "AUDIT_DEVICE=")
+	e := &env{T: t}
+	var roles []string
+	for row := range strings.SplitSeq(e.output(who), "\n") {
+		roles = append(roles, strings.Split(row, "\t")[6:]...)
+	}
+	assert.Equal(t, []string{"ROLE", "approle", "kubernetes", "oidc", "cert", "ldap", "-", "-"}, roles)
+}
+
 func TestReminders_TheCommandRotatesUnderEachPolicyThatMay(t *testing.T) {
 	e := newVault(t, nil)
 	for _, role := range []string{"operator", "rotator"} {

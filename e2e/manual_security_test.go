@@ -180,13 +180,12 @@ func (in *incident) checkItIsOver() {
 
 func tokenLeak() walkthrough {
 	in := &incident{}
-	var leakerEntity string
 	// pickRows is the responder, who takes the entity and the accessor from the search's rows.
 	pickRows := func(printed string) {
 		for row := range strings.Lines(printed) {
 			cells := strings.Split(row, "\t")
-			name, entity, accessor := cells[1], cells[2], cells[3]
-			if entity == leakerEntity {
+			name, entity, accessor, role := cells[1], cells[2], cells[3], strings.TrimSpace(cells[6])
+			if role == "leaker" {
 				in.placeholders["THE_ENTITY"] = entity
 			}
 			if name == "token-leaker" {
@@ -201,7 +200,6 @@ func tokenLeak() walkthrough {
 		page: "docs/security.md",
 		setUp: func(r *reader) {
 			in.begin(r)
-			leakerEntity = in.leakerEntity()
 			withNoEntity := r.login("leaker", r.examplePolicy("application"))
 			in.vaultTokens = append(in.vaultTokens, withNoEntity.Token())
 			r.save(r.dir, "found-token.txt", r.file(in.leaker.dir+"/out/headers"))

@@ -58,6 +58,7 @@ search() {
   jq -nRr --arg id "$id" --arg hash "$hash" '
     def object: .[index("{"):] | fromjson? | objects;
     def entry: object | select(.type == "request" or .type == "response");
+    def role: .auth.metadata | .role_name // .role // .cert_name // .username;
     def from_server:
       (test("^[^{\"]*\\[(TRACE|DEBUG|INFO|WARN|ERROR)\\]") and (contains("\"token_id\":") | not))
       or any(object; has("@level"));
@@ -71,7 +72,7 @@ search() {
         | if [entry] == [] then select(from_server | not) | "!a line that names the token is not a whole entry" else entry
           | select(.type == "response" and .response.data.access_token != null)
           | select(.response.data.token_id | . == $id or . == $hash)
-          | [.time, .auth.display_name, .auth.entity_id, .auth.accessor, .request.remote_address, .request.path]
+          | [.time, .auth.display_name, .auth.entity_id, .auth.accessor, .request.remote_address, .request.path, role]
           | map(. // "-") | @tsv
           end
       end)'
@@ -87,7 +88,7 @@ done
 if grep -q server "$work/kinds" && ! grep -q audit "$work/kinds"; then
   unread "This is the server's own log, with no audit entry in it."
 fi
-[ ! -s "$work/rows" ] || printf 'TIME\tNAME\tENTITY\tACCESSOR\tADDRESS\tPATH\n' | cat - "$work/rows"
+[ ! -s "$work/rows" ] || printf 'TIME\tNAME\tENTITY\tACCESSOR\tADDRESS\tPATH\tROLE\n' | cat - "$work/rows"
 if [ -e "$work/unread" ]; then
   echo "So this does not show everyone who may have had token $id." >&2
   exit 2
