@@ -55,6 +55,25 @@ func (e *env) growCluster(adjust ...func(*harness.Options)) (standbys []*env) {
 	return standbys
 }
 
+// failOverTo has e's node step down, and returns the standby that takes over.
+func (e *env) failOverTo(standbys []*env) (active *env) {
+	e.check(e.vault.Sys().StepDown())
+	e.eventually(time.Minute, "another active node", func() bool {
+		leader, err := e.vault.Sys().Leader()
+		for _, node := range standbys {
+			if err == nil && leader.LeaderAddress == node.vault.Address() {
+				active = node
+			}
+		}
+		if active == nil {
+			return false
+		}
+		_, err = active.vault.Logical().Write("cubbyhole/probe", data{"a": "write"})
+		return err == nil
+	})
+	return active
+}
+
 func TestLifecycle_ARaftClusterKeepsOneTokenThroughFailover(t *testing.T) {
 	leader := newVault(t, onRaft)
 	leader.configure("a", data{"secret_ttl": "300d"})

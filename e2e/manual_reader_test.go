@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -47,7 +48,7 @@ func newReader(t *testing.T) *reader {
 		o.Env = append(o.Env, "https_proxy="+proxy.URL)
 		o.Unset = []string{"HTTPS_PROXY", "NO_PROXY", "no_proxy"}
 	})
-	r.sys("sys/audit/file", data{"type": "file", "options": data{"file_path": r.dir + "/audit.log"}})
+	r.sys("sys/audit/file", data{"type": "file", "options": data{"file_path": "audit.log"}})
 	r.copyCheckout()
 	r.save(r.shell, "state", "")
 	for _, name := range []string{"vault", "bao"} {
@@ -61,7 +62,6 @@ func newReader(t *testing.T) *reader {
 	r.placeholders = map[string]string{
 		"/etc/vault/plugins":   r.plugins,
 		"/etc/openbao/plugins": r.plugins,
-		"/var/log/vault":       r.dir,
 		"linux/amd64":          platform,
 		"linux_amd64":          runtime.GOOS + "_" + runtime.GOARCH,
 		"YYYY-MM-DD":           r.expiry,
@@ -170,10 +170,29 @@ type auditEntry struct {
 
 var simulatorToken = regexp.MustCompile(`\$[A-Z2-7]{26}@\+[A-Z2-7]{26}`)
 
+// auditLog is that of the reader's own node.
+func (r *reader) auditLog() string { return r.file(r.vault.Dir() + "/audit.log") }
+
+// reachNodes gives the reader an scp that copies the logs of these nodes.
+func (r *reader) reachNodes(nodes ...*env) {
+	var names []string
+	for i, node := range nodes {
+		name := fmt.Sprint("node-", i)
+		names = append(names, name)
+		logs := filepath.Join(r.shell, name, "var/log")
+		r.check(os.MkdirAll(logs, 0o700))
+		r.check(os.Symlink(node.vault.Dir(), logs+"/vault"))
+	}
+	const scp = `#!/bin/sh
+cp "$(dirname "$0")/${1%%:*}"${1#*:} "$2"`
+	r.check(os.Chmod(r.save(r.shell, "scp", scp), 0o700))
+	r.placeholders["THE_NODES"] = strings.Join(names, " ")
+}
+
 // checkAuditLog fails if it shows a secret in clear, or that a parameter was ignored.
 func (r *reader) checkAuditLog() {
 	require.Regexp(r, simulatorToken, r.token("prod"), "the search must know a token when it sees one")
-	log := r.file(r.dir + "/audit.log")
+	log := r.auditLog()
 	require.Contains(r, log, "avinode/creds/prod")
 	assert.Empty(r, simulatorToken.FindString(log), "an access token is in the audit log")
 	for _, value := range []string{secret, otherSecret, apiToken, otherAPIToken, urlMarker, authorizationMarker} {

@@ -17,9 +17,11 @@ func securityWalkthroughs() []walkthrough {
 	return []walkthrough{searchTheAuditLog(), tokenLeak(), clientSecretLeak()}
 }
 
+// searchTheAuditLog has a failover between two readers of one token.
 func searchTheAuditLog() walkthrough {
-	readAs := func(r *reader, name string) {
-		creds, err := r.login(name, r.examplePolicy("application")).Logical().Read("avinode/creds/prod")
+	var standbys []*env
+	readAs := func(r *reader, node *env, name string) {
+		creds, err := node.login(name, r.examplePolicy("application")).Logical().Read("avinode/creds/prod")
 		r.check(err)
 		r.save(r.dir, "found-token.txt", `"`+tokenOf(creds)+`"`)
 	}
@@ -30,20 +32,25 @@ func searchTheAuditLog() walkthrough {
 		setUp: func(r *reader) {
 			r.install()
 			r.sys("sys/mounts/avinode/tune", data{"audit_non_hmac_response_keys": "base_url"})
-			readAs(r, "earlier") // Its entry has the ID hashed.
+			readAs(r, r.env, "earlier") // Its entry has the ID hashed.
+			standbys = r.growCluster()
+			r.reachNodes(append(standbys, r.env)...)
 		},
 		sections: []section{
 			{"Who was given this token, and when", []step{
 				{check: func(r *reader, _ string) {
-					readAs(r, "later")
+					active := r.failOverTo(standbys)
+					readAs(r, active, "later")
 					id := tokenID(r.token("prod"))
-					assert.Contains(r, r.file(r.dir+"/audit.log"), `"token_id":"`+id+`"`)
+					assert.Contains(r, r.file(active.vault.Dir()+"/audit.log"), `"token_id":"`+id+`"`)
+					assert.NotContains(r, r.auditLog(), "token-later", "the first node's log")
 				}},
+				{check: func(r *reader, _ string) { assert.Len(r, strings.Fields(r.run("ls audit-logs/*/*")), 3) }},
 				{before: func(r *reader) { r.actAs("auditor") }, check: listsBothReaders},
 			}},
 			{"Searching from a namespace", []step{
 				{check: func(r *reader, printed string) {
-					assert.Contains(r, r.file(r.dir+"/audit.log"), `"token_id":"`+printed+`"`)
+					assert.Contains(r, r.auditLog(), `"token_id":"`+printed+`"`)
 					r.placeholders["THE_HASH"] = printed
 				}},
 				{before: func(r *reader) { r.actAs("prometheus") }, check: listsBothReaders}, // It may not ask for a hash.
@@ -200,6 +207,7 @@ func tokenLeak() walkthrough {
 		page: "docs/security.md",
 		setUp: func(r *reader) {
 			in.begin(r)
+			r.reachNodes(r.env)
 			withNoEntity := r.login("leaker", r.examplePolicy("application"))
 			in.vaultTokens = append(in.vaultTokens, withNoEntity.Token())
 			r.save(r.dir, "found-token.txt", r.file(in.leaker.dir+"/out/headers"))

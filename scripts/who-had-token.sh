@@ -5,6 +5,8 @@
 # A log can be compressed with gzip, bzip2, xz or zstd. Exits with 1 if nobody
 # was given the token, and with 2 if the list may be incomplete.
 #
+# Each node of a cluster writes its own audit log, so give those of every node.
+#
 # Vault hashes token_id in unwrapped responses, and on a mount that does not
 # list it in audit_non_hmac_response_keys. To find those too, set AUDIT_DEVICE
 # to the device that wrote the log; Vault is then asked for the hash.
@@ -93,4 +95,4 @@ if [ -e "$work/unread" ]; then
   echo "So this does not show everyone who may have had token $id." >&2
   exit 2
 fi
-[ -s "$work/rows" ] || die "No entry shows token $id being handed out. Check that the token was copied whole, and that the logs cover its lifetime."
+[ -s "$work/rows" ] || die "No entry shows token $id being handed out. Check that the token was copied whole, and that the logs cover its lifetime and every node."

@@ -40,7 +40,11 @@ func ServerBinary(ctx context.Context) (string, error) {
 
 func buildVault(ctx context.Context, name string, flags ...string) (string, error) {
 	if bin := os.Getenv("VAULT_BIN"); bin != "" {
-		return exec.LookPath(bin)
+		path, err := exec.LookPath(bin)
+		if err != nil {
+			return "", err
+		}
+		return filepath.Abs(path)
 	}
 	root, err := Root()
 	if err != nil {

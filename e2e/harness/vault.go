@@ -129,6 +129,7 @@ func (v *Vault) writeConfig(addr, clusterAddr string) error {
 
 func (v *Vault) run(ctx context.Context) (err error) {
 	cmd := exec.Command(v.opts.Binary, "server", "-config="+filepath.Join(v.opts.Dir, "vault.json"))
+	cmd.Dir = v.opts.Dir // so that each node has its own file for a relative path
 	for i, hcl := range []string{v.opts.Defaults, v.opts.HCL} {
 		if hcl == "" {
 			continue
@@ -158,6 +159,9 @@ func (v *Vault) run(ctx context.Context) (err error) {
 	}
 	return nil
 }
+
+// Dir holds the server's files, and is its working directory.
+func (v *Vault) Dir() string { return v.opts.Dir }
 
 // PluginDir is the server's plugin directory.
 func (v *Vault) PluginDir() string { return v.opts.PluginDir }
