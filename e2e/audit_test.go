@@ -28,14 +28,15 @@ func TestPolicies_EachAllowsOnlyItsOwnWork(t *testing.T) {
 	const change = "PUT config/prod, PUT config/new, PATCH config/prod, DELETE config/new, PUT webhooks/w, DELETE webhooks/w, PUT webhooks/w/test, PUT check/prod, "
 	const all = look + change + "GET creds/prod, PUT creds/prod, PUT refresh/prod, GET creds/other, GET creds/Prod, PUT refresh/other, PUT rotate/prod, GET metrics"
 	for role, allowed := range map[string]string{
-		"application": "GET creds/prod, PUT creds/prod, PUT refresh/prod",
-		"operator":    look + change + "PUT rotate/prod",
-		"responder":   status + "PUT refresh/prod, PUT refresh/other, PUT check/prod, PUT rotate/prod",
-		"rotator":     status + "PUT rotate/prod",
-		"auditor":     look,
-		"prometheus":  "GET metrics",
-		"installer":   "",
-		"reader":      "GET creds/prod",
+		"application":   "GET creds/prod, PUT creds/prod, PUT refresh/prod",
+		"operator":      look + change + "PUT rotate/prod",
+		"responder":     status + "PUT check/prod, PUT rotate/prod",
+		"rotator":       status + "PUT rotate/prod",
+		"auditor":       look,
+		"prometheus":    "GET metrics",
+		"installer":     "",
+		"token-revoker": "",
+		"reader":        "GET creds/prod",
 	} {
 		policy := `path "avinode/creds/prod" { capabilities = ["read"] }`
 		if role != "reader" {
@@ -52,7 +53,9 @@ func TestPolicies_EachAllowsOnlyItsOwnWork(t *testing.T) {
 			assert.Equal(e, slices.Contains(strings.Split(allowed, ", "), call), resp.StatusCode != 403, role+" may "+call)
 		}
 		_, err := c.Logical().Write("avinode/refresh/prod", nil)
-		assert.Equal(e, role == "responder", statusOf(err) != 403, role+" forcing a refresh")
+		assert.Equal(e, 403, statusOf(err), role+" forcing a refresh with no token_id")
+		_, err = c.Logical().List("auth/token/accessors")
+		assert.Equal(e, role == "token-revoker", statusOf(err) != 403, role+" listing Vault's tokens")
 	}
 }
 

@@ -95,9 +95,13 @@ func (r *reader) install() {
 	r.configure("prod", nil)
 }
 
-// actAs has the blocks that follow run under one of the example policies.
-func (r *reader) actAs(role string) {
-	r.run(r.as(r.examplePolicy(role)))
+// actAs has the blocks that follow run under the given example policies.
+func (r *reader) actAs(roles ...string) {
+	var policy string
+	for _, role := range roles {
+		policy += r.examplePolicy(role)
+	}
+	r.run(r.as(policy))
 }
 
 // makeNewSecret is what the manual has a person do in Avinode before a rotation.

@@ -155,7 +155,11 @@ func (in *incident) checkVaultTokensDenied(string) {
 	}
 }
 
-func (in *incident) checkVaultHasALiveToken(string) { in.accepted(in.token("prod")) }
+func (in *incident) checkVaultHasALiveToken(printed string) {
+	token := in.token("prod")
+	in.accepted(token)
+	assert.Contains(in, printed, "got token "+tokenID(token))
+}
 
 // replaceAPIToken is the last block of both runbooks, and the step that follows it.
 func (in *incident) replaceAPIToken() step {
@@ -215,7 +219,10 @@ func tokenLeak() walkthrough {
 		sections: []section{{"If a token leaks", []step{
 			in.step(nil, pickRows),
 			in.step(nil, in.checkLoginDenied),
-			in.step(nil, in.checkVaultTokensDenied),
+			in.step(func() { in.actAs("responder", "token-revoker") }, func(printed string) {
+				in.checkVaultTokensDenied(printed)
+				in.actAs("responder")
+			}),
 			in.step(func() { in.sim.RevokeTokens() }, in.checkVaultHasALiveToken),
 			in.replaceAPIToken(),
 		}}},

@@ -1,9 +1,5 @@
-# Follows the leak runbooks. It can get Avinode tokens, disable any entity and
-# revoke any Vault token, so grant it only for an incident.
-path "avinode/refresh/*" {
-  capabilities = ["update"]
-}
-
+# Follows the leak runbooks. It is shown no Avinode token, but it can replace
+# secrets and disable any entity, so grant it only for an incident.
 path "avinode/check/*" {
   capabilities = ["update"]
 }
@@ -35,13 +31,4 @@ path "sys/audit-hash/file" {
 path "identity/entity/id/*" {
   capabilities       = ["update"]
   allowed_parameters = { disabled = [true, "true"] }
-}
-
-# To find and revoke a leaker's Vault token that has no entity.
-path "auth/token/accessors/*" {
-  capabilities = ["list", "sudo"]
-}
-
-path "auth/token/revoke-accessor" {
-  capabilities = ["update"]
 }

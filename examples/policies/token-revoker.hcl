@@ -1,0 +1,9 @@
+# Beside responder, for a leaker whose Vault token has no entity. It can list and
+# revoke every Vault token, so grant it only for that step.
+path "auth/token/accessors/*" {
+  capabilities = ["list", "sudo"]
+}
+
+path "auth/token/revoke-accessor" {
+  capabilities = ["update"]
+}
