@@ -56,6 +56,7 @@ func TestTokenIDScript_FindsTheToken(t *testing.T) {
 			id, stderr, err := runTokenID(text)
 			require.NoError(t, err, stderr)
 			assert.Equal(t, tokenID(foundToken), id)
+			assert.Equal(t, "Hashed 55 characters: $U5M...SOQN\n", stderr)
 		})
 	}
 }
@@ -113,6 +114,7 @@ func TestTokenIDScript_ExactTakesTheInputAsTheToken(t *testing.T) {
 	id, stderr, err := runTokenID("\"a%24b\"\r\n", "--exact")
 	require.NoError(t, err, stderr)
 	assert.Equal(t, tokenID(`"a%24b"`), id)
+	assert.Equal(t, "Hashed 7 characters: \"...\"\n", stderr, "little of a short token is shown")
 
 	_, stderr, err = runTokenID("Bearer <T>", "--exact")
 	assert.Error(t, err)

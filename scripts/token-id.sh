@@ -9,12 +9,23 @@
 # token cannot be told from the text around it, or looks encoded or cut short,
 # the script prints no ID and says why. With --exact, the input is the token
 # itself, whatever it looks like.
+#
+# It can still cut the token wrongly. So it says on standard error how long the
+# text that it hashed is, and how that starts and ends.
 set -eu
 export LC_ALL=C
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-print_id() { printf %s "$1" | sha256 - | cut -c1-16; }
+# print_id shows up to 4 characters of each end, and never over a third of the token.
+print_id() {
+  printf '%s\n' "$1" | awk '{
+    shown = int(length($0) / 6)
+    if (shown > 4) shown = 4
+    printf "Hashed %d characters: %s...%s\n", length($0), substr($0, 1, shown), substr($0, length($0) - shown + 1)
+  }' >&2
+  printf %s "$1" | sha256 - | cut -c1-16
+}
 
 refuse() { die "No ID: $1. Put the token alone in a file, and run this again with --exact."; }
 
