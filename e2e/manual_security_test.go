@@ -45,7 +45,7 @@ func searchTheAuditLog() walkthrough {
 					assert.Contains(r, r.file(active.vault.Dir()+"/audit.log"), `"token_id":"`+id+`"`)
 					assert.NotContains(r, r.auditLog(), "token-later", "the first node's log")
 				}},
-				{check: func(r *reader, _ string) { assert.Len(r, strings.Fields(r.run("ls audit-logs/*/*")), 3) }},
+				{check: func(r *reader, _ string) { r.contains(r.run("cat audit-logs/*/*"), "token-earlier", "token-later") }},
 				{before: func(r *reader) { r.actAs("auditor") }, check: listsBothReaders},
 			}},
 			{"Searching from a namespace", []step{
