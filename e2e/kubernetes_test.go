@@ -61,7 +61,7 @@ func TestSecretsOperatorExample_ReadsEachMinuteAndThroughAnOutage(t *testing.T) 
 	assert.Equal(t, time.Minute, spec.RefreshAfter, "the interval when there is no lease")
 }
 
-func TestInjectorExample_RendersTheTokenAndDoesNotExitInAnOutage(t *testing.T) {
+func TestInjectorExample_RendersBothTokensAndDoesNotExitInAnOutage(t *testing.T) {
 	e := newVault(t, nil)
 	e.configure("prod", nil)
 	annotations := e.kubernetesExample("injector.yaml", "Deployment").Spec.Template.Metadata.Annotations
@@ -69,6 +69,8 @@ func TestInjectorExample_RendersTheTokenAndDoesNotExitInAnOutage(t *testing.T) {
 
 	dir := e.examples("agent")
 	e.save(dir, "token.ctmpl", annotations["vault.hashicorp.com/agent-inject-template-avinode-token"])
+	e.save(dir, "headers.ctmpl", annotations["vault.hashicorp.com/agent-inject-template-avinode-api-token"])
 	e.newAgent("app", dir).start()
 	e.accepted(e.file(dir + "/out/token"))
+	assert.Equal(t, apiToken, e.file(dir+"/out/headers"))
 }

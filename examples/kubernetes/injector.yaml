@@ -1,7 +1,8 @@
 # Tried with the injector's own code against a real Vault, but not in a cluster.
 #
-# The Vault Agent injector keeps /vault/secrets/avinode-token live. The Vault
-# role my-app needs the policy in ../policies/application.hcl.
+# The Vault Agent injector keeps /vault/secrets/avinode-token live, beside the API
+# token that every call also needs, in avinode-api-token. The Vault role my-app
+# needs the policy in ../policies/application.hcl.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -23,6 +24,10 @@ spec:
         vault.hashicorp.com/agent-inject-secret-avinode-token: avinode/creds/prod
         vault.hashicorp.com/agent-inject-template-avinode-token: |
           {{- with secret "avinode/creds/prod" }}{{ .Data.access_token }}{{ end -}}
+        # Empty if the connection has no api_token.
+        vault.hashicorp.com/agent-inject-secret-avinode-api-token: avinode/creds/prod
+        vault.hashicorp.com/agent-inject-template-avinode-api-token: |
+          {{- with secret "avinode/creds/prod" }}{{ with index .Data "api_token" }}{{ . }}{{ end }}{{ end -}}
     spec:
       serviceAccountName: my-app
       containers:
