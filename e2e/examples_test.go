@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
 
 // examples copies the examples to a scratch directory, and returns one's path.
@@ -96,7 +97,7 @@ func TestAgent_RendersTheREADMEsTemplate(t *testing.T) {
 	})
 }
 
-func TestVaultProxy_PassesEachReadOn(t *testing.T) {
+func TestVaultProxy_PassesOnEachReadAndEachFailure(t *testing.T) {
 	if embedded {
 		t.Skip("NOT RUN: set VAULT_BIN to a vault or a bao")
 	}
@@ -104,7 +105,15 @@ func TestVaultProxy_PassesEachReadOn(t *testing.T) {
 	e.configure("prod", nil)
 	app := e.login("application", e.examplePolicy("application"))
 	addr := harness.FreeAddress()
-	config := fmt.Sprintf("cache {}\nlistener \"tcp\" {\n address = %q\n tls_disable = true\n}\n", addr)
+	config := fmt.Sprintf(`
+cache {}
+vault {
+  retry { num_retries = -1 }
+}
+listener "tcp" {
+  address     = %q
+  tls_disable = true
+}`, addr)
 	e.spawn(e.vault.Command(t.Context(), binary, "proxy", "-config="+e.save(t.TempDir(), "proxy.hcl", config)))
 	e.check(app.SetAddress("http://" + addr))
 	e.check(harness.Await(t.Context(), time.Minute, func() error {
@@ -118,6 +127,11 @@ func TestVaultProxy_PassesEachReadOn(t *testing.T) {
 		e.sim.RevokeTokens()
 		e.write("check/prod", nil)
 	}
+
+	e.sim.SetFault(avinodetest.Down())
+	e.configure("prod", data{"client_secret": otherSecret, "verify_connection": false}) // It has no token now.
+	_, err := app.Logical().Read("avinode/creds/prod")
+	e.contains(err, "Code: 502", "Avinode had a server error")
 }
 
 func TestGoClient_RecoversFromARevokedToken(t *testing.T) {
