@@ -1,9 +1,10 @@
 # Mounts the registered plugin and sets up one connection.
 #
-# The client secret ends up in Terraform's state. Rotate it here, not through
-# rotate/: the next change to this resource would write the old secret back.
+# The client secret ends up in Terraform's state. Rotate it here, together with its
+# expiry, and not through rotate/: any later apply would write the old secret back.
 #
-# A field that you remove here stays stored. To reset one, set it to "".
+# A field that you remove here stays stored. To reset one, set it to "", apply, and
+# then remove it.
 
 terraform {
   required_providers {
