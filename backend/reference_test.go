@@ -171,13 +171,28 @@ func describe(path *framework.Path) string {
 func row(name string, f *framework.FieldSchema, direction string) string {
 	kind := strings.NewReplacer("duration (sec)", "duration", "int64", "int", "slice", "list").Replace(f.Type.String())
 	meaning := f.Description
-	switch seconds, isDuration := f.Default.(int64); {
-	case isDuration && seconds%daySeconds == 0:
-		meaning += fmt.Sprintf(" Default `%dd`.", seconds/daySeconds)
-	case isDuration:
-		meaning += fmt.Sprintf(" Default `%dm`.", seconds/60)
-	case f.Default != nil:
+	if seconds, isDuration := f.Default.(int64); isDuration {
+		meaning += fmt.Sprintf(" Default `%s`.", inLargestUnit(seconds))
+	} else if f.Default != nil {
 		meaning += fmt.Sprintf(" Default `%v`.", f.Default)
 	}
 	return fmt.Sprintf("| `%s` | %s | %s | %s |\n", name, kind, direction, meaning)
+}
+
+func inLargestUnit(seconds int64) string {
+	switch {
+	case seconds%daySeconds == 0:
+		return fmt.Sprint(seconds/daySeconds, "d")
+	case seconds%60 == 0:
+		return fmt.Sprint(seconds/60, "m")
+	}
+	return fmt.Sprint(seconds, "s")
+}
+
+func TestAPIReference_RoundsNoDefault(t *testing.T) {
+	for want, seconds := range map[string]int64{"30s": 30, "90s": 90, "30m": 1800, "14d": 14 * daySeconds} {
+		t.Run(want, func(t *testing.T) {
+			assert.Contains(t, row("a", withDefault(durationField(""), seconds), "in"), "Default `"+want+"`.")
+		})
+	}
 }
