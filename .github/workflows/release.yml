@@ -31,7 +31,11 @@ jobs:
           cache: false
       - run: make vuln RELEASE=true VULN_DB=https://vuln.go.dev
       - run: make dist VERSION="$GITHUB_REF_NAME" IMAGE="ghcr.io/${GITHUB_REPOSITORY,,}"
+      # GitHub attests a private repository only on Enterprise Cloud. Any other private
+      # one releases without attestations, and its release notes say so.
       - uses: actions/attest@1e69f48acb82d1966a394da916b4c1698aa569d6 # v4.2.2
+        id: attest
+        continue-on-error: ${{ github.event.repository.private }}
         with:
           subject-checksums: dist/SHA256SUMS
       - name: Push the image
@@ -44,11 +48,13 @@ jobs:
         env:
           GH_TOKEN: ${{ github.token }}
       - uses: actions/attest@1e69f48acb82d1966a394da916b4c1698aa569d6 # v4.2.2
+        if: steps.attest.outcome == 'success'
         with:
           subject-name: ${{ steps.image.outputs.name }}
           subject-digest: ${{ steps.image.outputs.digest }}
           push-to-registry: true
-      - run: gh release create "$GITHUB_REF_NAME" dist/* --verify-tag --prerelease="$PRERELEASE" --generate-notes --notes "Built with $(go env GOVERSION)."
+      - run: gh release create "$GITHUB_REF_NAME" dist/* --verify-tag --prerelease="$PRERELEASE" --generate-notes --notes "Built with $(go env GOVERSION).$UNATTESTED"
         env:
           GH_TOKEN: ${{ github.token }}
           PRERELEASE: ${{ contains(github.ref_name, '-') }}
+          UNATTESTED: ${{ steps.attest.outcome != 'success' && ' This release has no attestations.' || '' }}
