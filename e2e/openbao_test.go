@@ -7,6 +7,9 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
@@ -21,6 +24,26 @@ func needOpenBao(t *testing.T) {
 	if !isOpenBao() {
 		t.Skip("NOT RUN: set VAULT_BIN to a bao")
 	}
+}
+
+// An OpenBao standby runs the plugin itself, so it can be down while the active node serves.
+func TestRegister_AStandbyThatStartedWithoutTheFileIsNamed(t *testing.T) {
+	needOpenBao(t)
+	t.Parallel()
+	leader := bareVault(t, onRaft)
+	file := filepath.Join(pluginDir, harness.PluginName)
+	leader.register(true, file)
+	standbys := leader.growCluster(func(o *harness.Options) { o.PluginDir = t.TempDir() })
+	standbys[0].restartPodWith("", harness.PluginName)
+	standbys[1].restartPodWith("")
+	leader.eventually(time.Minute, "the server to list both", func() bool {
+		status, err := leader.vault.Sys().HAStatus()
+		return err == nil && len(status.Nodes) == 3
+	})
+
+	out := leader.register(true, file)
+	assert.NotContains(t, out, standbys[0].vault.Address())
+	assert.Contains(t, out, "Left to do: "+standbys[1].vault.Address())
 }
 
 func TestNamespaces_TheirOwnAdminInstallsAndUpgrades(t *testing.T) {
