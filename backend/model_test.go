@@ -58,6 +58,7 @@ type model struct {
 // The seed fixes the steps but not jitter or scheduling, so a failure that rapid
 // calls flaky is still a failure.
 func TestModel(t *testing.T) {
+	t.Parallel()
 	if flag.Lookup("rapid.seed").Value.String() == "0" {
 		_ = flag.Set("rapid.seed", "1")
 		_ = flag.Set("rapid.checks", "1000")

@@ -63,6 +63,7 @@ var editingTools = []editingTool{
 }
 
 func TestRepeatedWrite_DoesWhatItsEditsAloneWouldDo(t *testing.T) {
+	t.Parallel()
 	for _, start := range startingSettings {
 		for _, edit := range editsAndPairs() {
 			for _, tool := range editingTools {

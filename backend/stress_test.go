@@ -18,6 +18,7 @@ import (
 
 // Concurrent writes, deletes, reads, invalidations and ticks, with Clean in mid-flight on odd seeds.
 func TestBackend_SurvivesEverythingAtOnce(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(40) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			run(t, func(r *fixture) {

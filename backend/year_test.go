@@ -94,6 +94,7 @@ func (y *year) expect(name, stage string, due, deadline time.Time) {
 
 // Vault ticks each minute. Ticking every 90 leaves far fewer tries to get it right.
 func TestReminders_ASimulatedYearOfThreeReceivers(t *testing.T) {
+	t.Parallel()
 	run(t, func(r *fixture) {
 		y := &year{fixture: r, random: rand.New(rand.NewPCG(1, 1)), heard: map[string]time.Time{}, rejected: map[string]bool{}, revoked: map[string]bool{}}
 		script := rand.New(rand.NewPCG(2, 2))
