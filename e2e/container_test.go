@@ -15,7 +15,8 @@ import (
 
 // These tests hold the manual's advice on containers to what the server does.
 
-func TestContainer_AnUpgradeNeedsBothFilesInTheImage(t *testing.T) {
+// newPod runs the test in parallel, on a server with a plugin directory of its own.
+func newPod(t *testing.T) *env {
 	t.Parallel()
 	plugins := t.TempDir()
 	e := bareVault(t, func(o *harness.Options) {
@@ -25,6 +26,11 @@ func TestContainer_AnUpgradeNeedsBothFilesInTheImage(t *testing.T) {
 	e.output(exec.Command("cp", filepath.Join(pluginDir, harness.PluginName), plugins))
 	e.register(true, filepath.Join(plugins, harness.PluginName))
 	e.configure("a", nil)
+	return e
+}
+
+func TestContainer_AnUpgradeNeedsBothFilesInTheImage(t *testing.T) {
+	e := newPod(t)
 	token := e.token("a")
 
 	e.restartPodWith("", nextPlugin)
@@ -40,7 +46,7 @@ func TestContainer_AnUpgradeNeedsBothFilesInTheImage(t *testing.T) {
 	e.restartPodWith("", harness.PluginName, nextPlugin)
 	e.write("config/a", data{"description": "after the restart"})
 	assert.Equal(t, token, e.token("a"), "with both files")
-	e.register(true, filepath.Join(plugins, nextPlugin))
+	e.register(true, filepath.Join(e.vault.PluginDir(), nextPlugin))
 	assert.Equal(t, nextVersion, e.runningVersion())
 	assert.Equal(t, token, e.token("a"), "after the upgrade")
 }
@@ -59,18 +65,10 @@ func (e *env) checkTheScriptBringsBackOnlyReads(token string) {
 }
 
 func TestContainer_AnUpgradeOfAMountThatIsDownSaysToRestart(t *testing.T) {
-	t.Parallel()
-	plugins := t.TempDir()
-	e := bareVault(t, func(o *harness.Options) {
-		o.Raft = true
-		o.PluginDir = plugins
-	})
-	e.output(exec.Command("cp", filepath.Join(pluginDir, harness.PluginName), plugins))
-	e.register(true, filepath.Join(plugins, harness.PluginName))
-	e.configure("a", nil)
+	e := newPod(t)
 
 	e.restartPodWith("", nextPlugin)
-	assert.Contains(t, e.register(false, filepath.Join(plugins, nextPlugin)), "restart the active node")
+	assert.Contains(t, e.register(false, filepath.Join(e.vault.PluginDir(), nextPlugin)), "restart the active node")
 	assert.Equal(t, nextVersion, e.runningVersion())
 	e.accepted(e.token("a"))
 }
