@@ -19,27 +19,18 @@ import (
 
 // Write applies f to the named connection, as far as mode allows, and returns warnings.
 func (m *Manager) Write(ctx context.Context, name string, f *input.Form, mode store.WriteMode) ([]string, error) {
-	_, warnings, err := m.write(ctx, name, f, func(old *Config) error {
-		switch {
-		case old == nil && mode == store.UpdateOnly:
+	_, warnings, err := m.write(ctx, name, f, mode, func(old *Config) error {
+		if old == nil && mode == store.UpdateOnly {
 			return store.ErrMissing
-		case old != nil && mode == store.CreateOnly && !old.isUnchangedBy(f, m.mount.Now()):
-			return store.ErrExists
 		}
 		return nil
 	})
 	return warnings, err
 }
 
-func (c *Config) isUnchangedBy(f *input.Form, now time.Time) bool {
-	ignored := c.asReadModifyWrite(f, now).Ignored
-	cfg, err := applyForm(c, f.Without(ignored...), now)
-	return err == nil && reflect.DeepEqual(cfg, c)
-}
-
 // Rotate is Write for a new secret of an existing connection.
 func (m *Manager) Rotate(ctx context.Context, name string, f *input.Form) (*Config, []string, error) {
-	return m.write(ctx, name, f, func(old *Config) error {
+	return m.write(ctx, name, f, store.UpdateOnly, func(old *Config) error {
 		return checkRotation(old, f.Values["client_secret"])
 	})
 }
@@ -62,7 +53,7 @@ func checkRotation(old *Config, secret string) error {
 type precondition func(old *Config) error
 
 func (m *Manager) write(
-	ctx context.Context, name string, f *input.Form, check precondition,
+	ctx context.Context, name string, f *input.Form, mode store.WriteMode, check precondition,
 ) (*Config, []string, error) {
 	var cfg *Config
 	var warnings []string
@@ -75,7 +66,7 @@ func (m *Manager) write(
 			return err
 		}
 		rmw := old.config().asReadModifyWrite(f, m.mount.Now())
-		c, err := m.apply(ctx, name, old, f, rmw)
+		c, err := m.apply(ctx, name, old, f, rmw, mode)
 		if err != nil {
 			return err
 		}
@@ -101,15 +92,18 @@ func (c *Connection) config() *Config {
 
 // apply returns the connection that f makes of old, which can be nil.
 func (m *Manager) apply(
-	ctx context.Context, name string, old *Connection, f *input.Form, rmw readModifyWrite,
+	ctx context.Context, name string, old *Connection, f *input.Form, rmw readModifyWrite, mode store.WriteMode,
 ) (*Connection, error) {
 	verify := input.Get(f, "verify_connection", true, input.Bool)
 	cfg, err := applyForm(old.config(), f.Without(rmw.Ignored...), m.mount.Now())
-	if err != nil {
-		return nil, err
-	}
-	if reflect.DeepEqual(cfg, old.config()) {
+	isUnchanged := err == nil && reflect.DeepEqual(cfg, old.config())
+	switch {
+	case isUnchanged:
 		return old, nil
+	case old != nil && mode == store.CreateOnly:
+		return nil, store.ErrExists
+	case err != nil:
+		return nil, err
 	}
 	cfg.LastReadModifyWrite = rmw
 	c, err := m.change(ctx, name, old, cfg, verify)
