@@ -22,8 +22,10 @@ type Certificate struct {
 }
 
 // PEM leaves out the key.
-func (c *Certificate) PEM() string {
-	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: c.Raw}))
+func (c *Certificate) PEM() string { return encodePEM(c.Raw) }
+
+func encodePEM(der []byte) string {
+	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}))
 }
 
 // NewCA returns a CA's certificate, which is a root if issuer is nil.

@@ -8,7 +8,6 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"encoding/json"
-	"encoding/pem"
 	"io"
 	"log"
 	"net"
@@ -89,9 +88,7 @@ func (s *Simulator) Start() *Simulator {
 }
 
 // CertPEM returns a test server's certificate.
-func CertPEM(server *httptest.Server) string {
-	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))
-}
+func CertPEM(server *httptest.Server) string { return encodePEM(server.Certificate().Raw) }
 
 // NegativeSerialPEM is CertPEM with a negative serial number, which some old roots
 // have and Go cannot parse.
@@ -103,7 +100,7 @@ func NegativeSerialPEM(server *httptest.Server) string {
 		serialAt--
 	}
 	der[serialAt] = 0x80
-	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}))
+	return encodePEM(der)
 }
 
 // Close ends stalled requests and stops listening.
