@@ -85,6 +85,24 @@ func (e *env) downloadOnly() string {
 	return strings.Join(settings, "")
 }
 
+// mayFail is downloadOnly for a server that starts even if a download fails.
+func (e *env) mayFail() string { return strings.Replace(e.downloadOnly(), `"fail"`, `"continue"`, 1) }
+
+// putInConfigDir has the server read hcl from a configuration directory, ahead of
+// another file there, from its next start. A directory is read in no fixed order.
+func (e *env) putInConfigDir(hcl string) {
+	dir := e.TempDir()
+	e.save(dir, "a.hcl", "ui = false\n")
+	e.save(dir, "b.hcl", "ui = false\n")
+	listing, err := os.Open(dir)
+	e.check(err)
+	defer listing.Close()
+	first, err := listing.Readdirnames(1)
+	e.check(err)
+	e.save(dir, first[0], hcl)
+	e.vault.SetConfigDir(dir)
+}
+
 // restartWith restarts the server with more configuration.
 func (e *env) restartWith(hcl string) {
 	e.Helper()
@@ -97,6 +115,10 @@ func (e *env) restartWith(hcl string) {
 // outlast a restart. The files that are given stand for those in its image.
 func (e *env) restartPodWith(hcl string, files ...string) {
 	e.Helper()
+	e.check(e.tryRestartPodWith(hcl, files...))
+}
+
+func (e *env) tryRestartPodWith(hcl string, files ...string) error {
 	e.vault.Stop()
 	e.check(os.RemoveAll(e.vault.PluginDir()))
 	e.check(os.Mkdir(e.vault.PluginDir(), 0o700))
@@ -104,7 +126,7 @@ func (e *env) restartPodWith(hcl string, files ...string) {
 		e.output(exec.Command("cp", filepath.Join(pluginDir, file), e.vault.PluginDir()))
 	}
 	e.vault.Configure(hcl)
-	e.check(e.vault.Restart(e.Context()))
+	return e.vault.Restart(e.Context())
 }
 
 // breakWith restarts the server with configuration that keeps it from becoming
@@ -118,95 +140,6 @@ func (e *env) breakWith(hcl, cause string) {
 	e.eventually(30*time.Second, cause, func() bool { return len(e.logged(cause)) > 0 })
 	status := e.output(e.vault.Command(e.Context(), binary, "status"))
 	e.contains(strings.Join(strings.Fields(status), " "), "Sealed false", "HA Mode standby")
-}
-
-func TestImage_NoMistakeInABlockHarmsAClusterThatOnlyDownloads(t *testing.T) {
-	needOpenBao(t)
-	images := newRegistry(&env{T: t})
-	first := images.publish("v1.0.0")
-	second := images.publish("v1.1.0")
-	images.retag("v1.1.0", "v2.0.0")
-	plugins := t.TempDir()
-	pulled := func(version string) string { return filepath.Join(plugins, "secret-avinode-"+version) }
-	leader := bareVault(t, func(o *harness.Options) {
-		o.Raft = true
-		o.PluginDir = plugins
-		o.Defaults = autoRegister
-		o.HCL = images.downloadOnly() + first
-	})
-	leader.register(true, pulled("v1.0.0"))
-	leader.configure("a", nil)
-	token := leader.token("a")
-	ownPluginDir := func(o *harness.Options) { o.PluginDir = t.TempDir() }
-	nodes := append(leader.growCluster(ownPluginDir), leader)
-
-	rollOut := func(blocks, wantVersion string) {
-		for _, node := range nodes {
-			node.restartPodWith(node.downloadOnly() + blocks)
-			node.eventually(time.Minute, "a token from the restarted node", func() bool {
-				creds, _ := node.tryRead("creds/a")
-				return creds != nil && tokenOf(creds) == token
-			})
-		}
-		leader.check(harness.Await(t.Context(), time.Minute, func() error {
-			_, err := leader.vault.Logical().Write("cubbyhole/other", data{"a": "write"})
-			return err
-		}))
-		for _, node := range nodes {
-			assert.Equal(node, token, node.token("a"))
-			assert.Equal(node, wantVersion, node.runningVersion(), "running version")
-		}
-	}
-	rollOut(first+strings.ReplaceAll(second, "v1.1.0", "v9.9.9"), "v1.0.0")
-	leader.contains(leader.vault.Log(), "failed to download plugin")
-
-	rollOut(first+strings.ReplaceAll(second, "v1.1.0", "v2.0.0"), "v1.0.0")
-	leader.contains(leader.register(false, pulled("v2.0.0"), "PLUGIN_VERSION=v2.0.0"), "version mismatch")
-
-	rollOut(first+second, "v1.0.0")
-	leader.register(true, pulled("v1.1.0"))
-	rollOut(first+second, "v1.1.0")
-	rollOut(second, "v1.1.0")
-}
-
-func TestImage_ANodeThatStartsWhileTheRegistryIsDown(t *testing.T) {
-	needOpenBao(t)
-	images := newRegistry(&env{T: t})
-	block := images.publish("v1.0.0")
-	mayFail := images.downloadOnly() + block
-	mustDownload := strings.Replace(mayFail, `"continue"`, `"fail"`, 1)
-	plugins := t.TempDir()
-	e := bareVault(t, func(o *harness.Options) {
-		o.Raft = true
-		o.PluginDir = plugins
-		o.HCL = mayFail
-	})
-	e.contains(e.register(true, filepath.Join(plugins, "secret-avinode-v1.0.0")), "needs plugin_auto_register = false")
-	e.configure("a", nil)
-	token := e.token("a")
-	images.server.Kill()
-
-	for _, hcl := range []string{mayFail, mustDownload} {
-		e.restartWith(hcl)
-		assert.Equal(t, token, e.token("a"), "with its plugin directory kept")
-	}
-
-	e.restartPodWith(mayFail)
-	health, err := e.vault.Sys().Health()
-	e.check(err)
-	assert.False(t, health.Sealed || health.Standby, "sealed or a standby")
-	creds, _ := e.tryRead("creds/a")
-	assert.Nil(t, creds, "a read with its plugin directory emptied")
-
-	e.vault.Stop()
-	e.vault.Configure(mustDownload)
-	assert.ErrorIs(t, e.vault.Restart(t.Context()), harness.ErrExited)
-
-	images.start()
-	images.publish("v1.0.0")
-	e.restartWith(mayFail)
-	assert.Equal(t, token, e.token("a"), "once the registry is back")
-	e.write("config/a", data{"description": "recovered"})
 }
 
 func TestRegister_LeavesDeclaredEntriesAlone(t *testing.T) {

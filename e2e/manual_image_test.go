@@ -7,12 +7,27 @@ import (
 	"strings"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 )
 
 func imageWalkthroughs() []walkthrough {
-	return []walkthrough{installFromAnImage(), moveToOpenBao27(), recoverFromAConflictingBlock()}
+	return []walkthrough{installFromAnImage(), correctAnEarlierInstall(), moveToOpenBao27(), recoverFromAConflictingBlock()}
+}
+
+// useOpenBao27 gives the reader a main configuration file, whose last line has no line
+// end, and a server with 2.7's default from its next start.
+func (r *reader) useOpenBao27(main string) {
+	r.vault.SetDefaults(autoRegister)
+	r.placeholders["/etc/openbao/openbao.hcl"] = r.save(r.dir, "openbao.hcl", main+"# The end")
+}
+
+// loadConfiguration puts avinode.hcl in a configuration directory, where settings can be
+// lost, and returns the main file.
+func (r *reader) loadConfiguration() string {
+	r.putInConfigDir(r.file(r.dir + "/avinode.hcl"))
+	return r.file(r.dir + "/openbao.hcl")
 }
 
 // installFromAnImage has 2.7's default, and empties the plugin directory at each
@@ -20,7 +35,10 @@ func imageWalkthroughs() []walkthrough {
 func installFromAnImage() walkthrough {
 	var images *registry
 	var token, firstVersion string
-	restart := func(r *reader) { r.restartPodWith(r.file(r.dir + "/avinode.hcl")) }
+	restart := func(r *reader) {
+		assert.NotContains(r, r.file(r.dir+"/avinode.hcl"), "plugin_")
+		r.restartPodWith(r.loadConfiguration())
+	}
 	checkUpgraded := func(r *reader, _ string) {
 		r.checkUpgraded(token)
 		restart(r)
@@ -31,7 +49,7 @@ func installFromAnImage() walkthrough {
 		page:         "docs/openbao.md",
 		needsOpenBao: true,
 		setUp: func(r *reader) {
-			r.vault.SetDefaults(autoRegister)
+			r.useOpenBao27("")
 			images = newRegistry(r.env)
 			r.placeholders["REGISTRY"] = images.addr
 			firstVersion = r.run("scripts/version.sh")
@@ -47,6 +65,7 @@ func installFromAnImage() walkthrough {
 				{check: func(r *reader, _ string) {
 					restart(r)
 					assert.FileExists(r, filepath.Join(r.plugins, "secret-avinode-"+firstVersion))
+					r.checkTheRecipeKeepsASetting()
 				}},
 				{check: func(r *reader, _ string) {
 					r.checkNewMount()
@@ -99,6 +118,18 @@ func installFromAnImage() walkthrough {
 	}
 }
 
+// checkTheRecipeKeepsASetting runs the last block again, for a server that wants plugin_auto_register.
+func (r *reader) checkTheRecipeKeepsASetting() {
+	main := r.file(r.dir + "/openbao.hcl")
+	assert.Contains(r, main, `plugin_download_behavior = "fail"`)
+	wanted := strings.Replace(main, noAutoRegister, autoRegister, 1)
+	require.NotEqual(r, main, wanted)
+	r.save(r.dir, "openbao.hcl", wanted)
+	r.run(r.lastBlock)
+	assert.Equal(r, wanted, r.file(r.dir+"/openbao.hcl"))
+	r.save(r.dir, "openbao.hcl", main)
+}
+
 // catalogEntry is that of the running version.
 func (r *reader) catalogEntry() data {
 	query := map[string][]string{"version": {r.runningVersion()}}
@@ -110,6 +141,7 @@ func (r *reader) catalogEntry() data {
 func (r *reader) turnAutoRegisterOnAndOff(images *registry) {
 	const next = "v0.1.0-next"
 	block := images.publish(next)
+	r.vault.SetConfigDir("")
 	r.restartWith(strings.Replace(r.downloadOnly(), noAutoRegister, autoRegister, 1) + block)
 	r.accepted(r.token("prod")) // The old version still serves, as its file is still there.
 	r.register(true, r.plugins+"/secret-avinode-"+next)
@@ -124,6 +156,38 @@ func (r *reader) conflictingBlock() string {
 	return fmt.Sprintf(format, harness.PluginName, version, r.sha256(filepath.Join(r.plugins, harness.PluginName)))
 }
 
+// correctAnEarlierInstall starts from the avinode.hcl of an earlier release's manual.
+func correctAnEarlierInstall() walkthrough {
+	const earlierSettings = "plugin_auto_download     = true\nplugin_download_behavior = \"continue\"\n"
+	var images *registry
+	var block string
+	return walkthrough{
+		name:         "correct an earlier install",
+		page:         "docs/openbao.md",
+		needsOpenBao: true,
+		setUp: func(r *reader) {
+			images = newRegistry(r.env)
+			block = images.publish("v1.0.0")
+			r.restartWith(earlierSettings + block)
+			r.register(true, r.pulled("v1.0.0"))
+			r.configure("prod", nil)
+			r.save(r.dir, "avinode.hcl", earlierSettings+block+noAutoRegister)
+			r.useOpenBao27(earlierSettings) // so that the step's lines must override these
+		},
+		sections: []section{{"If you installed from an image with an earlier release", []step{{check: func(r *reader, _ string) {
+			assert.Equal(r, block, r.file(r.dir+"/avinode.hcl"))
+			r.run(r.lastBlock) // A second run does no harm.
+			r.restartPodWith(r.loadConfiguration())
+			r.write("config/prod", data{"description": "on 2.7, with a file that was downloaded again"})
+
+			images.server.Kill()
+			assert.ErrorIs(r, r.tryRestartPodWith(r.loadConfiguration()), harness.ErrExited)
+			images.start()
+			images.publish("v1.0.0")
+		}}}}},
+	}
+}
+
 func moveToOpenBao27() walkthrough {
 	return walkthrough{
 		name:         "move to OpenBao 2.7",
@@ -131,13 +195,17 @@ func moveToOpenBao27() walkthrough {
 		needsOpenBao: true,
 		setUp: func(r *reader) {
 			r.install()
-			r.save(r.dir, "avinode.hcl", r.conflictingBlock())
+			r.useOpenBao27("")
+			r.save(r.dir, "avinode.hcl", noAutoRegister+r.conflictingBlock())
 		},
-		sections: []section{{"Before you move to OpenBao 2.7", []step{{check: func(r *reader, _ string) {
-			r.vault.SetDefaults(autoRegister)
-			r.restartWith(r.file(r.dir + "/avinode.hcl"))
-			r.write("config/prod", data{"description": "on 2.7"})
-		}}}}},
+		sections: []section{{"Before you move to OpenBao 2.7", []step{{
+			// The setting in avinode.hcl is not enough.
+			before: func(r *reader) { r.breakWith(r.loadConfiguration(), "conflicts with existing non-declarative plugin") },
+			check: func(r *reader, _ string) {
+				r.restartWith(r.loadConfiguration())
+				r.write("config/prod", data{"description": "on 2.7"})
+			},
+		}}}},
 	}
 }
 

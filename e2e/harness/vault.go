@@ -37,6 +37,7 @@ type Options struct {
 	Unset     []string // variables of our own environment that the server must not get
 	HCL       string   // more configuration; the embedded Vault takes none
 	Defaults  string   // configuration that HCL overrides, as it would a newer server's defaults
+	ConfigDir string   // a directory of configuration files, which follows all the others
 }
 
 // Vault is one server, and a client of it with the root token.
@@ -140,6 +141,9 @@ func (v *Vault) run(ctx context.Context) (err error) {
 		}
 		cmd.Args = append(cmd.Args, "-config="+file)
 	}
+	if v.opts.ConfigDir != "" {
+		cmd.Args = append(cmd.Args, "-config="+v.opts.ConfigDir)
+	}
 	inherited := slices.DeleteFunc(environ(), func(variable string) bool {
 		name, _, _ := strings.Cut(variable, "=")
 		return slices.Contains(v.opts.Unset, name)
@@ -171,6 +175,9 @@ func (v *Vault) Configure(hcl string) { v.opts.HCL = hcl }
 
 // SetDefaults replaces Options.Defaults, from the next Restart on.
 func (v *Vault) SetDefaults(hcl string) { v.opts.Defaults = hcl }
+
+// SetConfigDir replaces Options.ConfigDir, from the next Restart on.
+func (v *Vault) SetConfigDir(dir string) { v.opts.ConfigDir = dir }
 
 // Restart runs a stopped Raft node again.
 func (v *Vault) Restart(ctx context.Context) error {
