@@ -406,3 +406,71 @@ func TestReadModifyWrite_TheOldSecretsExpiryIsNamedWhenItComesBack(t *testing.T)
 		r.has(r.read("config/a"), data{"secret_expires_at": oldExpiry})
 	})
 }
+
+// savedReadWithoutExpiry is a read of config/a, less its secret_expires_at key.
+func (r *fixture) savedReadWithoutExpiry() data {
+	body := r.read("config/a").data
+	delete(body, "secret_expires_at")
+	return body
+}
+
+func TestReadModifyWrite_ANewSecretGetsALifetimeThatIsGivenWithNoDate(t *testing.T) {
+	for name, tc := range map[string]struct {
+		change data
+		want   string
+	}{
+		"with a new secret_created_at":   {data{"secret_created_at": "2000-01-10"}, "2000-02-09T00:00:00Z"},
+		"with the old secret_created_at": {nil, "2000-02-10T00:00:00Z"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.configure("a", data{"secret_ttl": "30d"})
+				r.addSecret("post")
+				time.Sleep(10 * oneDay)
+				body := r.savedReadWithoutExpiry()
+				body["client_secret"] = otherSecret
+				maps.Copy(body, tc.change)
+				for range 3 {
+					r.write("config/a", body)
+					r.has(r.read("config/a"), data{"secret_expires_at": tc.want})
+					time.Sleep(time.Hour)
+				}
+			})
+		})
+	}
+}
+
+func TestReadModifyWrite_ASecretWithNoExpiryGetsALifetimeThatIsGivenWithNoDate(t *testing.T) {
+	run(t, func(r *fixture) {
+		r.configure("a", data{"secret_ttl": "30d"})
+		r.addSecret("post")
+		body := r.savedReadWithoutExpiry()
+		time.Sleep(10 * oneDay)
+		r.write("rotate/a", data{"client_secret": otherSecret})
+
+		r.write("config/a", body)
+		r.has(r.read("config/a"), data{"secret_expires_at": ""}) // That lifetime was the old secret's.
+
+		body["client_secret"] = otherSecret
+		r.write("config/a", body)
+		r.has(r.read("config/a"), data{"secret_expires_at": "2000-02-10T00:00:00Z"})
+	})
+}
+
+func TestReadModifyWrite_AnUnchangedLifetimeWithNoDateKeepsTheExpiryOnRecord(t *testing.T) {
+	run(t, func(r *fixture) {
+		r.configure("a", data{"secret_ttl": "1 month"})
+		r.addSecret("post")
+		time.Sleep(40 * oneDay)
+		body := r.savedReadWithoutExpiry()
+		maps.Copy(body, data{"client_secret": testSecret, "secret_created_at": "2000-02-01"})
+		r.write("config/a", body)
+		r.has(r.read("config/a"), data{"secret_expires_at": "2000-03-01T00:00:00Z"}) // still a calendar month
+
+		body = r.savedReadWithoutExpiry()
+		dates := r.write("rotate/a", data{"client_secret": otherSecret, "secret_ttl": "60d"}).data
+		body["client_secret"] = otherSecret
+		r.write("config/a", body)
+		r.has(r.read("config/a"), dates)
+	})
+}

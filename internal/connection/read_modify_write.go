@@ -42,16 +42,28 @@ func (c *Config) asReadModifyWrite(f *input.Form, now time.Time) readModifyWrite
 	if c == nil || !cameFromRead(f) {
 		return readModifyWrite{}
 	}
-	digest := digestOf(f)
-	last := c.LastReadModifyWrite
-	if digest != last.Digest {
-		return readModifyWrite{Digest: digest, At: now.UTC(), Ignored: c.unchangedComputedFields(f)}
+	rmw := c.LastReadModifyWrite
+	if digest := digestOf(f); digest != rmw.Digest {
+		rmw = readModifyWrite{Digest: digest, At: now.UTC(), Ignored: c.unchangedComputedFields(f)}
 	}
-	isRetry := now.Sub(last.At).Abs() <= retryWindow
-	if !isRetry && c.asksForOtherMinTTL(f) {
-		last.Ignored = without(last.Ignored, "min_ttl")
+	isLaterRun := now.Sub(rmw.At).Abs() > retryWindow
+	if isLaterRun && c.asksForOtherMinTTL(f) {
+		rmw.Ignored = without(rmw.Ignored, "min_ttl")
 	}
-	return last
+	if c.wouldLoseLifetime(f) {
+		rmw.Ignored = without(rmw.Ignored, "secret_ttl")
+	}
+	return rmw
+}
+
+// wouldLoseLifetime reports whether f gives a secret with a secret_ttl and no
+// secret_expires_at, and that secret would have no expiry if secret_ttl were ignored.
+func (c *Config) wouldLoseLifetime(f *input.Form) bool {
+	secret := f.Values["client_secret"]
+	if secret == "" || f.Has("secret_expires_at") || f.Values["secret_ttl"] == "0" {
+		return false
+	}
+	return secret != c.ClientSecret || c.Secret().ExpiresAt.IsZero()
 }
 
 // asksForOtherMinTTL reports whether f has a valid min_ttl that is not c's. A value from
