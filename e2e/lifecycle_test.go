@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
@@ -38,6 +39,23 @@ func TestLifecycle_TheTokenSurvivesEveryRestart(t *testing.T) {
 		assert.Equal(e, token, e.token("a"), "token after "+name)
 	}
 	assert.Equal(e, 1, e.sim.Requests())
+}
+
+func TestLifecycle_ThePluginOutlivesTheSignalOfALogRotation(t *testing.T) {
+	e := newVault(t, nil)
+	e.configure("a", nil)
+	e.token("a")
+	before, err := e.vault.Children()
+	e.check(err)
+	require.Len(t, before, 1, "plugin processes")
+
+	e.check(syscall.Kill(before[0], syscall.SIGHUP))
+	time.Sleep(time.Second)
+
+	assert.Equal(t, 1, e.number(e.read("status/a"), "reads"), "reads, which a new process would reset")
+	after, err := e.vault.Children()
+	e.check(err)
+	assert.Equal(t, before, after, "plugin processes")
 }
 
 // growCluster joins two nodes to e's.

@@ -7,8 +7,10 @@ import (
 	"io"
 	"log"
 	"os"
+	"os/signal"
 	"runtime/debug"
 	"strings"
+	"syscall"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/vault/sdk/plugin"
@@ -34,6 +36,9 @@ func main() {
 		fmt.Println("vault-plugin-secrets-avinode", backend.Version)
 		return
 	}
+
+	// Log rotation often sends this to every process with "vault" in its name.
+	signal.Ignore(syscall.SIGHUP)
 
 	// net/http logs stray bytes from a server, which could echo a secret.
 	log.SetOutput(io.Discard)
