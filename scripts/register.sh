@@ -21,7 +21,9 @@ set -euf
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-[ -f "${1:-}" ] || die "Usage: $0 PLUGIN_FILE [MOUNT]"
+usage="Usage: $0 PLUGIN_FILE [MOUNT]"
+[ -n "${1:-}" ] || die "$usage"
+[ -f "$1" ] || die "There is no file $1. $usage"
 command=$(basename "$1")
 file=$(cd "$(dirname "$1")" && pwd)/$command
 mount=${2:-avinode}
