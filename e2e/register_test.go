@@ -87,6 +87,27 @@ func TestRegister_KeepsOrNamesThePluginsEnvironment(t *testing.T) {
 	e.contains(e.register(true, first), "not carried over", "PLUGIN_ENV")
 }
 
+func TestRegister_NamesAFileThatDoesNotExist(t *testing.T) {
+	t.Parallel()
+	e := &env{T: t, vault: shared}
+	missing := filepath.Join(t.TempDir(), "plugin")
+	e.contains(e.register(false, missing), "There is no file "+missing)
+}
+
+func TestRegister_GoingBackAfterAFailedReloadNeedsNoRestart(t *testing.T) {
+	e := newPod(t)
+	token := e.token("a")
+	installer := e.as(e.examplePolicy("installer"))
+	e.output(exec.Command("cp", filepath.Join(pluginDir, nextPlugin), e.vault.PluginDir()))
+	notTheServers := e.save(t.TempDir(), nextPlugin, "other bytes")
+	e.contains(e.register(false, notTheServers, installer, "PLUGIN_VERSION="+nextVersion), "The reload failed")
+
+	printed := e.register(true, filepath.Join(e.vault.PluginDir(), harness.PluginName), installer)
+	assert.NotContains(t, printed, "restart")
+	assert.Equal(t, token, e.token("a"))
+	e.write("config/a", data{"description": "with no restart"})
+}
+
 // as is the variable that has the script run under a policy.
 func (e *env) as(policy string) string {
 	return "VAULT_TOKEN=" + e.login(strings.ToLower(rand.Text()), policy).Token()

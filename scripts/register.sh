@@ -5,8 +5,8 @@
 # to run twice. A file of the same name and content must be in the plugin
 # directory of every Vault server; it can be one that OpenBao has pulled.
 #
-# A mount that did not answer is reloaded, and the script then fails: its node
-# still needs a restart.
+# A mount that does not answer is reloaded. If its node started without the plugin's
+# file, the script then fails: that node still needs a restart.
 #
 #   VAULT_BIN       the CLI; vault or bao by default
 #   PLUGIN_NAME     the name in the catalog; avinode by default
@@ -107,6 +107,10 @@ running() {
 # serves asks the mount itself, which needs no policy. sys/mounts shows a version as
 # running even on a node that started without its file.
 serves() { cli path-help "$mount/" >/dev/null 2>&1; }
+
+# failed_to_start holds if the node could not run the plugin when it started. A reload
+# then brings back reads only, where after a failed reload it brings back writes too.
+failed_to_start() { cli path-help "$mount/" 2>&1 | grep -q 'backend is nil'; }
 
 # name_version makes the mount, or has it use this version from its next start.
 name_version() {
@@ -215,9 +219,9 @@ catch_up() (
   if [ -z "$reloaded" ] && running && serves; then return 0; fi
   sleep 1 # for its copy of the catalog and the mount
   [ "$(mount_field plugin_version)" = "$version" ] || return
-  serves || return # It needs a restart, which a reload would hide.
+  ! failed_to_start || return # It needs a restart, which a reload would hide.
   is_vault || reload
-  running
+  running && serves
 )
 
 # standbys prints those that the active node has heard from in the last seconds.
@@ -245,8 +249,8 @@ standbys=$(standbys)
 mounted=$(mount_type)
 [ "${mounted:-$name}" = "$name" ] || die "$mount/ is a mount of $mounted, not $name. Name another mount, or set PLUGIN_NAME."
 running_version=${mounted:+$(mount_field running_plugin_version)}
-was_down=
-if [ -n "$mounted" ] && ! serves; then was_down=true; fi
+needs_restart=
+if [ -n "$mounted" ] && failed_to_start; then needs_restart=true; fi
 
 never_declare="A server with a plugin block for a version that this script has registered needs plugin_auto_register = false. OpenBao 2.7 turns it on by default, and then no node becomes active."
 namespace=${BAO_NAMESPACE:-${VAULT_NAMESPACE:-}}
@@ -261,7 +265,7 @@ fi
 
 if [ -z "$(mount_type)" ]; then
   name_version
-elif [ -n "$written$was_down" ] || ! running; then
+elif [ -n "$written" ] || ! running || ! serves; then
   name_version
   reload || die "The reload failed. To go back, run this again with the previous version's file."
   reloaded=true
@@ -273,7 +277,7 @@ for node in $standbys; do
   catch_up "$node" 2>/dev/null ||
     warn "Left to do: $node is not known to run $version. With the file in place there, restart it; keep the old file until then."
 done
-[ -z "$was_down" ] ||
+[ -z "$needs_restart" ] ||
   die "$mount/ did not answer, so it was reloaded, and hands out tokens again. Its writes fail until you restart the active node, with the plugin's file in place."
 echo "$mount/ is running $name $version, SHA-256 $sum"
 [ -z "$undone" ] || die "$undone"
