@@ -3,6 +3,7 @@ package e2e
 import (
 	"bytes"
 	"compress/gzip"
+	binaryorder "encoding/binary"
 	"fmt"
 	"os"
 	"os/exec"
@@ -11,8 +12,11 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf16"
 
+	"github.com/hashicorp/vault/api"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 )
@@ -49,17 +53,182 @@ func TestAuditSearch_SaysWhoWasGivenAToken(t *testing.T) {
 
 	for device, want := range map[string]string{
 		"":     "token-clear avinode/creds/prod",
-		"file": "token-hashed avinode/creds/prod, token-clear avinode/creds/prod, root sys/wrapping/unwrap",
+		"file": "token-hashed avinode/creds/prod, token-clear avinode/creds/prod, token-wrapper avinode/creds/prod, root sys/wrapping/unwrap",
 	} {
 		who := e.vault.Command(t.Context(), "../scripts/who-had-token.sh", id, auditLog)
 		who.Env = append(who.Env, "VAULT_TOKEN="+auditor.Token(), "AUDIT_DEVICE="+device)
-		var got []string
-		for _, row := range strings.Split(e.output(who), "\n")[1:] {
-			cells := strings.Split(row, "\t")
-			e.contains(row, "T", "127.0.0.1")
-			got = append(got, cells[1]+" "+cells[5])
+		rows := e.output(who)
+		e.contains(rows, "\t127.0.0.1\t")
+		assert.Equal(e, want, namesAndPaths(rows), "with AUDIT_DEVICE="+device)
+	}
+}
+
+func namesAndPaths(rows string) string {
+	var all []string
+	for _, row := range strings.Split(strings.TrimSpace(rows), "\n")[1:] {
+		cells := strings.Split(row, "\t")
+		all = append(all, cells[1]+" "+cells[5])
+	}
+	return strings.Join(all, ", ")
+}
+
+// searchResult is what who-had-token.sh gave.
+type searchResult struct {
+	rows, stderr string
+	exit         int
+}
+
+// search looks for the token of creds/prod in logs with the given contents.
+func (e *env) search(logs ...string) searchResult {
+	args := []string{fmt.Sprint(e.read("status/prod").Data["token_id"])}
+	for _, log := range logs {
+		args = append(args, e.save(e.TempDir(), "audit.log", log))
+	}
+	var stderr strings.Builder
+	who := e.vault.Command(e.Context(), "../scripts/who-had-token.sh", args...)
+	who.Env = append(who.Env, "AUDIT_DEVICE=file")
+	who.Stderr = &stderr
+	rows, _ := who.Output()
+	return searchResult{string(rows), stderr.String(), who.ProcessState.ExitCode()}
+}
+
+// with returns a client that uses the given Vault token.
+func (e *env) with(vaultToken string) *api.Logical {
+	c, err := e.vault.Clone()
+	e.check(err)
+	c.SetToken(vaultToken)
+	return c.Logical()
+}
+
+// wrap makes a request whose response is wrapped, and returns the wrapping token.
+func (e *env) wrap(c *api.Client, path string, body data) string {
+	wrapping := c.WithRequestCallbacks(func(r *api.Request) { r.WrapTTL = "1m" })
+	wrapped, err := wrapping.Logical().Write(path, body)
+	e.check(err)
+	return wrapped.WrapInfo.Token
+}
+
+func (e *env) must(s *api.Secret, err error) *api.Secret {
+	e.Helper()
+	e.check(err)
+	return s
+}
+
+func TestAuditSearch_FollowsAWrappedResponse(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	auditLog := e.audit()
+	e.configure("prod", nil)
+	policy := e.examplePolicy("application")
+	wrapAs := func(name string) string { return e.wrap(e.login(name, policy), "avinode/creds/prod", nil) }
+	courier := e.login("courier", `path "sys/wrapping/*" { capabilities = ["update"] }`).Logical()
+
+	e.must(e.with(wrapAs("first")).Write("sys/wrapping/unwrap", nil))
+	wrapAs("never-unwrapped")
+	rewrapped := e.must(courier.Write("sys/wrapping/rewrap", data{"token": wrapAs("second")})).WrapInfo.Token
+	firstNode := e.file(auditLog)
+	e.must(courier.Write("sys/wrapping/unwrap", data{"token": rewrapped}))
+	secondNode := strings.TrimPrefix(e.file(auditLog), firstNode)
+
+	got := e.search(secondNode, firstNode)
+	assert.Zero(t, got.exit, got.stderr)
+	assert.Equal(t, "token-courier sys/wrapping/unwrap, token-first avinode/creds/prod, - sys/wrapping/unwrap, "+
+		"token-second avinode/creds/prod, token-courier sys/wrapping/rewrap", namesAndPaths(got.rows))
+
+	got = e.search(secondNode)
+	assert.Equal(t, 2, got.exit, "without the log that has the request")
+	assert.Contains(t, got.stderr, "no entry shows who asked for it")
+
+	e.must(e.with(wrapAs("third")).Read("cubbyhole/response"))
+	got = e.search(e.file(auditLog))
+	assert.Equal(t, 2, got.exit, "after a read that does not show the token")
+	e.contains(got.stderr, "cubbyhole/response", "token-third")
+}
+
+func TestAuditSearch_NamesTheParentOfABatchToken(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	auditLog := e.audit()
+	e.configure("prod", nil)
+	parent := e.login("parent", e.examplePolicy("application")+`path "auth/token/create*" { capabilities = ["update", "sudo"] }`)
+	accessor := e.sys("auth/token/lookup", data{"token": parent.Token()}).Data["accessor"]
+	hasParent := fmt.Sprint("its parent has the accessor ", e.sys("sys/audit-hash/file", data{"input": accessor}).Data["hash"])
+	batch := data{"type": "batch"}
+	create := func(path string, body data) string {
+		return e.must(parent.Logical().Write(path, body)).Auth.ClientToken
+	}
+	madeEarlier := create("auth/token/create", batch)
+
+	for name, tc := range map[string]struct {
+		token func() string
+		says  string
+	}{
+		"a child": {func() string { return create("auth/token/create", batch) }, hasParent},
+		"a wrapped child": {func() string {
+			return e.sys("sys/wrapping/unwrap", data{"token": e.wrap(parent, "auth/token/create", batch)}).Auth.ClientToken
+		}, hasParent},
+		"create-orphan":       {func() string { return create("auth/token/create-orphan", batch) }, "is an orphan"},
+		"no_parent":           {func() string { return create("auth/token/create", data{"type": "batch", "no_parent": true}) }, "is an orphan"},
+		"made before the log": {func() string { return madeEarlier }, "not in these logs"},
+	} {
+		before := e.file(auditLog)
+		e.must(e.with(tc.token()).Read("avinode/creds/prod"))
+		got := e.search(strings.TrimPrefix(e.file(auditLog), before))
+		assert.Zero(t, got.exit, name)
+		assert.Contains(t, got.stderr, tc.says, name)
+	}
+}
+
+func TestAuditSearch_AnEntryThatIsCutAnywhereIsReported(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	auditLog := e.audit()
+	e.configure("prod", nil)
+	e.token("prod")
+	whole := e.file(auditLog)
+	e.must(e.login("cut", e.examplePolicy("application")).Logical().Read("avinode/creds/prod"))
+	lines := strings.Split(strings.TrimSpace(e.file(auditLog)), "\n")
+	entry := lines[len(lines)-1]
+
+	beforeID := strings.Index(entry, `"token_id"`)
+	for length := beforeID; length > 2; length /= 2 {
+		got := e.search(whole + entry[:length] + "\n")
+		assert.Equal(t, 2, got.exit, "cut at %d", length)
+		assert.Equal(t, "root avinode/creds/prod", namesAndPaths(got.rows))
+		assert.Contains(t, got.stderr, "may be incomplete")
+		assert.Zero(t, e.search(whole+entry[:length]).exit, "still being written, at %d", length)
+	}
+	e.contains(e.search(entry[:beforeID]+"\n"+whole).stderr, "token-cut", "avinode/creds/prod")
+}
+
+func TestAuditSearch_GivesTheSameRowsInAnyEncoding(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	auditLog := e.audit()
+	e.configure("prod", nil)
+	before := e.file(auditLog)
+	reader := e.sys("auth/token/create", data{"meta": data{"role": "Zürich 東京"}}).Auth.ClientToken
+	e.must(e.with(reader).Read("avinode/creds/prod"))
+	lines := strings.SplitAfter(strings.TrimPrefix(e.file(auditLog), before), "\n")
+	entry := lines[len(lines)-2]
+	want := e.search(entry)
+	require.Contains(t, want.rows, "Zürich 東京")
+
+	inUTF16 := func(order binaryorder.AppendByteOrder) string {
+		var encoded []byte
+		for _, unit := range utf16.Encode([]rune("\ufeff" + strings.ReplaceAll(entry, "\n", "\r\n"))) {
+			encoded = order.AppendUint16(encoded, unit)
 		}
-		assert.Equal(e, want, strings.Join(got, ", "), "with AUDIT_DEVICE="+device)
+		return string(encoded)
+	}
+	for name, log := range map[string]string{
+		"a byte-order mark":   "\ufeff" + entry,
+		"a prefix in UTF-8":   "nœud-東京 │ " + entry,
+		"a prefix in Latin-1": "Z\xfcrich caf\xe9 " + entry,
+		"UTF-16":              inUTF16(binaryorder.LittleEndian),
+		"big-endian UTF-16":   inUTF16(binaryorder.BigEndian),
+	} {
+		assert.Equal(t, want, e.search(log), name)
 	}
 }
 
@@ -103,6 +272,8 @@ func TestAuditSearch_ReadsItsInputOrSaysThatItCannot(t *testing.T) {
 		"run on":      {entry + entry[:len(entry)-3] + logLine, 2, true},
 		"run on JSON": {entry + entry[:len(entry)-3] + jsonLine, 2, true},
 		"cut in two":  {entry + entry[:40] + logLine + entry[40:], 2, true},
+		"cut before":  {entry[:50] + "\n" + entry, 2, true},
+		"JSON in log": {"[WARN]  core: answer={\"a\":\n" + entry, 0, true},
 		"empty":       {"", 1, false},
 		"other token": {strings.ReplaceAll(entry, id, "fedcba9876543210"), 1, false},
 		"wrapped":     {fmt.Sprintf(`{"log":%q}`, entry), 2, false},

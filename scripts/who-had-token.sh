@@ -5,6 +5,9 @@
 # A log can be compressed with gzip, bzip2, xz or zstd. Exits with 1 if nobody
 # was given the token, and with 2 if the list may be incomplete.
 #
+# A wrapped response has a row for who asked for it, and one for who unwrapped it.
+# A batch token has no accessor, so its parent's is given on standard error.
+#
 # Each node of a cluster writes its own audit log, so give those of every node.
 #
 # Vault hashes token_id in unwrapped responses, and on a mount that does not
@@ -48,51 +51,116 @@ text() {
     425a68*) bzip2 -dc ;;
     fd377a58) xz -dc ;;
     28b52ffd) zstd -dc ;;
+    fffe* | feff*) iconv -f UTF-16 -t UTF-8 ;;
     *) cat ;;
   esac <"$1"
 }
 
-# A line can start with the device's prefix, and a log can end in half a line. A
-# device that writes to standard output shares it with the server's own log, as
-# text or as JSON. Besides rows, this prints a line that starts with ! for what it
-# cannot read, and last one that starts with # and says what kind of log it was.
-search() {
-  jq -nRr --arg id "$id" --arg hash "$hash" '
-    def object: .[index("{"):] | fromjson? | objects;
-    def entry: object | select(.type == "request" or .type == "response");
-    def role: .auth.metadata | .role_name // .role // .cert_name // .username;
+# read_entries prints, as JSON, a summary of each entry that find_holders may need, and
+# the kind of log that it has read. What it cannot read becomes a "problem".
+#
+# A line can start with the device's prefix. A device that writes to standard output
+# shares it with the server's own log, as text or as JSON. The input ends in $end_mark,
+# so a line that has the mark is still being written.
+read_entries() {
+  jq -nRc --arg id "$id" --arg hash "$hash" --arg log "$1" --arg end_mark "$end_mark" '
+    def without_prefix: if startswith("{") then . else ltrimstr(split("{")[0]) end;
+    def object: [without_prefix | fromjson? | objects][0];
+    def is_entry: .type == "request" or .type == "response";
     def from_server:
       (test("^[^{\"]*\\[(TRACE|DEBUG|INFO|WARN|ERROR)\\]") and (contains("\"token_id\":") | not))
-      or any(object; has("@level"));
-    foreach (inputs, null) as $line ("empty";
-      if . == "audit" or ($line // "") == "" then .
-      elif [$line | entry] != [] then "audit"
-      elif . == "server" or ($line | from_server) then "server"
-      else "other" end;
-      if $line == null then (select(. == "other") | "!it is not a JSON audit log"), "#\(.)"
-      else $line | select(contains($id) or contains($hash))
-        | if [entry] == [] then select(from_server | not) | "!a line that names the token is not a whole entry" else entry
-          | select(.type == "response" and .response.data.access_token != null)
-          | select(.response.data.token_id | . == $id or . == $hash)
-          | [.time, .auth.display_name, .auth.entity_id, .auth.accessor, .request.remote_address, .request.path, role]
-          | map(. // "-") | @tsv
-          end
-      end)'
+      or object["@level"] != null;
+    def starts_an_entry: test("\\{ *\"(auth|time|type)\":") or (test("\\{ *\"[^@]") and (from_server | not));
+    def names_the_token: contains($id) or contains($hash);
+
+    def role: .auth.metadata | .role_name // .role // .cert_name // .username;
+    def has_token: .response.data | .access_token != null and (.token_id == $id or .token_id == $hash);
+    def unwraps: .request.path // "" | endswith("sys/wrapping/unwrap") or endswith("sys/wrapping/rewrap") or endswith("cubbyhole/response");
+    def makes_batch_token: .response.auth.token_type == "batch";
+    def summary:
+      select(.type == "response")
+      | select(has_token or .response.wrap_info != null or unwraps or makes_batch_token)
+      | {
+        row: [.time, .auth.display_name, .auth.entity_id, .auth.accessor, .request.remote_address, .request.path, role] | map(. // "-"),
+        time, path: .request.path, accessor: .auth.accessor,
+        has_token: has_token,
+        is_unwrap: unwraps,
+        is_opaque: (.response.data.response != null),
+        is_orphan: (.request.data.no_parent // false != false),
+        wrapped_with: .response.wrap_info.token,
+        unwrapped_with: [select(unwraps) | .request.data.token, .auth.client_token | strings],
+        made_token: .response.auth.client_token,
+        batch_token: (.auth | if .token_type == "batch" and .entity_id == null then .client_token else null end)
+      };
+
+    def legible: [match("\"(display_name|entity_id|path)\": *\"[^\"]*\""; "g").string] | unique | map(" " + .) | add;
+    def problem(why): {problem: "Could not read \($log): \(why)."};
+    def damage:
+      if names_the_token and (from_server | not) then problem("a line that names the token is not a whole entry")
+      elif starts_an_entry and object == null and (endswith($end_mark) | not) then problem("an entry is cut short\(legible // "")")
+      else empty end;
+
+    foreach (inputs, null) as $line ({kind: "empty"};
+      ($line // "" | rtrimstr($end_mark)) as $text
+      | .entry = ($text | object | if is_entry then . else null end)
+      | if .kind == "audit" or $text == "" then .
+        elif .entry != null then .kind = "audit"
+        elif .kind == "server" or ($text | from_server) then .kind = "server"
+        else .kind = "other" end;
+      if $line == null then {kind}, (select(.kind == "other") | problem("it is not a JSON audit log"))
+      elif .entry != null then .entry | summary
+      else $line | damage end)'
 }
 
+# find_holders joins the summaries of all logs, since a response can be unwrapped on
+# another node. Each line that it prints starts with row, note or problem.
+find_holders() {
+  jq -sr '
+    def index_by(key): reduce (.[] | select(key != null)) as $entry ({}; .[$entry | key] = $entry);
+
+    [to_entries[] | .value + {position: .key}] as $all
+    | ($all | index_by(.wrapped_with)) as $wrapped
+    | ($all | index_by(.made_token)) as $made
+    # An entry, and those that wrapped its response, back to the request itself.
+    | def trail: recurse($wrapped[.unwrapped_with[]] | values);
+    def origin: last(trail);
+    def parent:
+      ($made[.batch_token] | if . == null then {} else origin end)
+      | if .path == null or .is_unwrap then "was made by an entry that is not in these logs"
+        elif .is_orphan or (.path | test("(^|/)auth/token/create($|/)") | not) then "is an orphan, made through \(.path)"
+        else "was made through \(.path), and its parent has the accessor \(.accessor)" end;
+
+    ([$all[] | select(.has_token) | trail] | unique_by(.position)) as $holders
+    | [$all[].kind] as $kinds
+    | ($holders[] | "row \(.row | @tsv)"),
+      ($holders | unique_by(.batch_token)[] | select(.batch_token != null) | "note The batch token in the row of \(.time) \(parent)."),
+      ([$all[].problem | values] | unique[] | "problem \(.)"),
+      ($holders[] | select(.has_token and origin.is_unwrap)
+        | "problem The token was unwrapped at \(.time), but no entry shows who asked for it."),
+      ($all[] | select(.is_opaque) | origin | select(.path | test("/(creds|refresh)/"))
+        | "problem This wrapped response was read through cubbyhole/response, which does not show its token: \(.row | join(" "))"),
+      (select(any($kinds[]; . == "server") and all($kinds[]; . != "audit"))
+        | "problem This is the server\u0027s own log, with no audit entry in it.")'
+}
+
+found() { sed -n "s/^$1 //p" "$work/found"; }
+
+end_mark=$(printf '\001')
 [ $# -gt 0 ] || set -- -
 for log; do
-  { text "$log" || unread "Could not read all of $log."; } | { search || unread "Could not search $log."; } >"$work/found"
-  grep -v '^[!#]' "$work/found" >>"$work/rows" || true
-  grep '^#' "$work/found" >>"$work/kinds" || true
-  grep '^!' "$work/found" | sort -u | while read -r why; do unread "Could not read $log: ${why#!}."; done
-done
-if grep -q server "$work/kinds" && ! grep -q audit "$work/kinds"; then
-  unread "This is the server's own log, with no audit entry in it."
-fi
-[ ! -s "$work/rows" ] || printf 'TIME\tNAME\tENTITY\tACCESSOR\tADDRESS\tPATH\tROLE\n' | cat - "$work/rows"
+  {
+    text "$log" || unread "Could not read all of $log."
+    echo "$end_mark"
+  } | read_entries "$log" || unread "Could not search $log."
+done >"$work/entries"
+find_holders <"$work/entries" >"$work/found" || unread "Could not join the entries."
+
+rows=$(found row)
+[ -z "$rows" ] || printf 'TIME\tNAME\tENTITY\tACCESSOR\tADDRESS\tPATH\tROLE\n%s\n' "$rows"
+found note >&2
+found problem | while read -r problem; do unread "$problem"; done
 if [ -e "$work/unread" ]; then
-  echo "So this does not show everyone who may have had token $id." >&2
+  echo "The list may be incomplete, so this does not show everyone who may have had token $id." >&2
   exit 2
 fi
-[ -s "$work/rows" ] || die "No entry shows token $id being handed out. Check that the token was copied whole, and that the logs cover its lifetime and every node."
+[ -n "$rows" ] || die "No entry shows token $id being handed out. Check that the token was copied whole, and that the logs cover its lifetime and every node."
