@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"time"
 
@@ -105,10 +106,7 @@ func (in *incident) leakerTriesAgain() {
 }
 
 func (in *incident) readWith(vaultToken string) (*api.Secret, error) {
-	c, err := in.vault.Clone()
-	in.check(err)
-	c.SetToken(vaultToken)
-	return c.Logical().Read("avinode/creds/prod")
+	return in.with(vaultToken).Read("avinode/creds/prod")
 }
 
 // askAvinode returns the token that the leaker's client secret brings, if any.
@@ -191,8 +189,10 @@ func (in *incident) checkItIsOver() {
 
 func tokenLeak() walkthrough {
 	in := &incident{}
+	var search string
 	// pickRows is the responder, who takes the entity and the accessor from the search's rows.
 	pickRows := func(printed string) {
+		search = in.lastBlock
 		for row := range strings.Lines(printed) {
 			cells := strings.Split(row, "\t")
 			name, entity, accessor, role := cells[1], cells[2], cells[3], strings.TrimSpace(cells[6])
@@ -213,13 +213,18 @@ func tokenLeak() walkthrough {
 			in.begin(r)
 			r.reachNodes(r.env)
 			withNoEntity := r.login("leaker", r.examplePolicy("application"))
-			in.vaultTokens = append(in.vaultTokens, withNoEntity.Token())
+			parent := r.login("parent", r.examplePolicy("application")+`path "auth/token/create" { capabilities = ["update"] }`)
+			batch := r.must(parent.Logical().Write("auth/token/create", data{"type": "batch"})).Auth.ClientToken
+			in.vaultTokens = append(in.vaultTokens, withNoEntity.Token(), batch)
 			r.save(r.dir, "found-token.txt", r.file(in.leaker.dir+"/out/headers"))
 		},
 		sections: []section{{"If a token leaks", []step{
 			in.step(nil, pickRows),
 			in.step(nil, in.checkLoginDenied),
 			in.step(func() { in.actAs("responder", "token-revoker") }, func(printed string) {
+				assert.Contains(in, printed, "revoked: yes")
+				assert.Contains(in, in.run(in.lastBlock), "revoked: no", "for a Vault token that is gone")
+				in.revokeTheBatchTokensParent(search)
 				in.checkVaultTokensDenied(printed)
 				in.actAs("responder")
 			}),
@@ -227,6 +232,14 @@ func tokenLeak() walkthrough {
 			in.replaceAPIToken(),
 		}}},
 	}
+}
+
+// revokeTheBatchTokensParent runs the last block again, with the accessor that search names.
+func (in *incident) revokeTheBatchTokensParent(search string) {
+	printed := in.run("{\n" + search + "} 2>&1")
+	parent := regexp.MustCompile(`its parent has the accessor (\S+)\.`).FindStringSubmatch(printed)
+	require.NotNil(in, parent, printed)
+	assert.Contains(in, in.run(strings.ReplaceAll(in.lastBlock, in.placeholders["THE_ACCESSOR"], parent[1])), "revoked: yes")
 }
 
 func (in *incident) leakerEntity() string {
