@@ -29,15 +29,18 @@ const (
 )
 
 // Topic groups the stages that supersede each other. Only the latest of a topic is
-// sent.
+// sent. Any other stage is a topic of its own, so it cannot displace one of these.
+// Topics are stored.
 func (s Stage) Topic() string {
 	switch s {
+	case DueSoon, Overdue, Expired:
+		return "rotation"
 	case Rejected, Working:
 		return "credentials"
 	case Unused:
 		return "use"
 	}
-	return "rotation"
+	return string(s)
 }
 
 // Reminder is one thing to tell people, once.

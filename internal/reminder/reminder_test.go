@@ -116,3 +116,15 @@ func TestCommand_ClearsTheNamespaceIfTheMountMayNameIt(t *testing.T) {
 		})
 	}
 }
+
+func TestDelivered_ANewStageDisplacesNoOther(t *testing.T) {
+	added := Reminder{Stage: "a_new_stage"}
+	for _, stage := range []Stage{DueSoon, Overdue, Expired, Rejected, Unused, "another_new_stage"} {
+		other := Reminder{Stage: stage}
+		delivered := Delivered{}
+		delivered.Record(other)
+		delivered.Record(added)
+		assert.Equal(t, other.Key(), delivered[stage.Topic()], "%s would be sent again", stage)
+		assert.Equal(t, added.Key(), delivered[added.Stage.Topic()])
+	}
+}
