@@ -37,6 +37,7 @@ var (
 		{regexp.MustCompile(`\bSEPT\b`), "SEP"},                                       // Sept
 		{regexp.MustCompile(`([A-Z]{3}|^\d\d?)\.,? `), "$1 "},                         // Mar. 25, 25. March
 		{regexp.MustCompile(`^([A-Z]+ \d+) (\d+:.+) (\d{4})( \S+)?$`), "$1 $3 $2$4"},  // date(1), git
+		{regexp.MustCompile(`^(\d\d? [A-Z]+) (\d+:.+) (\d{4})$`), "$1 $3 $2"},         // date(1) in Britain
 		{regexp.MustCompile(`([+-]\d\d:?\d\d) (?:\(.+\)|[A-Z]{3,5}|[+-]\d+)$`), "$1"}, // an offset, then its name
 		{regexp.MustCompile(`GMT([+-]\d{4})$`), "$1"},                                 // JavaScript
 		{regexp.MustCompile(`T(\d\d)(\d\d)(\d\d)`), "T$1:$2:$3"},                      // ISO 8601's basic form
