@@ -517,3 +517,13 @@ func TestConfig_ALaterDeadlineForTheSameSecretWarns(t *testing.T) {
 		})
 	}
 }
+
+func TestConfig_AnExpiryThatKeepsMovingLeavesTheAgeLimit(t *testing.T) {
+	run(t, func(r *fixture) {
+		r.configure("a", data{"secret_expires_at": "2000-06-01"})
+		time.Sleep(80 * oneDay)
+		warnings := r.write("config/a", data{"secret_expires_at": "2000-08-20"}).warnings
+		r.contains(warnings, "rotate the client secret by 2000-03-31", "the reminders that follow from it are put off")
+		assert.NotContains(r, warnings, "no reminder")
+	})
+}

@@ -71,7 +71,8 @@ func laterDeadlineWarning(old, cfg *Config) string {
 		return ""
 	}
 	const warning = "The deadline moved later, and client_secret did not change: %s was %s and is now %s. " +
-		"If a tool counts this date from the time of each run, no reminder will ever come. Give it a fixed date."
+		"If a tool counts this date from the time of each run, the reminders that follow from it are put off each time. " +
+		"Give it a fixed date."
 	before := old.Secret()
 	after := cfg.Secret()
 	if !before.ExpiresAt.IsZero() && after.ExpiresAt.After(before.ExpiresAt) {
