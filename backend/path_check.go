@@ -14,10 +14,8 @@ Tries the connection live, in four steps: the TLS connection, a token request,
 the clock against Avinode's, and one read-only API call if api_token is set. Each
 step is ok, failed or skipped, with the cause and the remedy.
 
-The new token becomes the connection's token. While Avinode is rate limiting the
-client ID, no token request is sent, unless the credentials are new and have not
-been tried. While only its API is rate limiting, only the API call is skipped.
-Avinode forbids test calls to production, so there the API call is made only with
+The new token becomes the connection's token. A check obeys any cooldown. Avinode
+forbids test calls to production, so there the API call is made only with
 call_api=true.
 `
 

@@ -14,10 +14,9 @@ const configHelp = `
 A connection holds the OAuth client credentials of one Avinode API connection.
 New credentials are tried against Avinode before they are saved.
 
-A write changes only the fields it names. An empty value resets an optional field
-to its default, except secret_created_at, which stays as it is. To change
-base_url, environment or ca_cert, give client_secret again in the same write, and
-api_token if one is set. Neither secret can be read back here.
+A write changes only the fields it names. To change base_url, environment or
+ca_cert, give client_secret again in the same write, and api_token if one is set.
+Neither secret can be read back here.
 `
 
 // settingFields are the fields that can be both written and read.

@@ -35,8 +35,8 @@ func (b *backend) pathCreds() *framework.Path {
 			"name":  nameField("connection"),
 			"lease": leaseField(),
 			"ttl":   ttlField(),
-			"min_ttl": inQuery(durationField("Fail unless the token is valid for at least this long. " +
-				"At most 3/4 of token_ttl.")),
+			"min_ttl": inQuery(durationField("A token with less than this left is first replaced, for every reader. " +
+				"The read fails if that does not help. At most 3/4 of token_ttl.")),
 		},
 		Operations: operations{
 			logical.ReadOperation: onActive("read", "Get the access token.", b.readCreds, tokenFields()),

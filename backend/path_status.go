@@ -20,11 +20,6 @@ const statusHelp = `
 Shows a connection's token, its last failure and its rotation deadline. It does
 not call Avinode, and shows no secret. The counters and last_error are reset when
 the plugin restarts.
-
-state is ok with a live token and idle without one. It is degraded when there is
-a live token but something is wrong: the last token request failed, or a forced
-refresh has not yet replaced the token. It is failing when the last request
-failed and there is no live token.
 `
 
 func (b *backend) pathStatus() *framework.Path {
@@ -38,7 +33,7 @@ func (b *backend) pathStatus() *framework.Path {
 				"description":       settingFields()["description"],
 				"problem":           textField("What is wrong, while the state is degraded or failing."),
 				"remedy":            textField("What to do about the problem."),
-				"next_try":          textField("The earliest time for the next token request, after a failure."),
+				"next_try":          textField("When the failed token request can be tried again. A restart empties it."),
 				"rotation_state":    textField("ok, due_soon, overdue or expired."),
 				"rotate_by":         rotateByField(),
 				"expiry":            textField("known, or unknown until secret_expires_at or secret_ttl is set."),
@@ -50,13 +45,13 @@ func (b *backend) pathStatus() *framework.Path {
 					"line for Avinode's support: time, URL, HTTP status, codes, title, " +
 					"and redacted response and request."),
 				"last_error_at":   textField("When that request was sent."),
-				"last_error_kind": textField("The kind of that failure, as in the outcome label of the metrics."),
+				"last_error_kind": textField("The kind of that failure, such as invalid_client or api_token_refused."),
 				"reads":           field(framework.TypeInt64, "Requests to creds/ and refresh/."),
 				"cache_hits":      field(framework.TypeInt64, "Reads served at once from memory."),
 				"short_leases": field(framework.TypeInt64, "Leases cut short because their caller "+
 					"had taken too many. The log names the caller."),
 				"token_requests": field(framework.TypeInt64, "Token requests made."),
-				"token_failures": field(framework.TypeInt64, "Token requests that failed."),
+				"token_failures": field(framework.TypeInt64, "Token requests that failed, except those that verified a write."),
 			}),
 		},
 		HelpSynopsis:    "See how a connection is doing, without calling Avinode.",

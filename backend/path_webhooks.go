@@ -14,7 +14,7 @@ import (
 const webhookHelp = `
 A webhook receives the reminders about this mount's connections, or about those
 that its filter matches. Each reminder is sent once, and retried until the
-receiver accepts it. A 410 stops the webhook until it is written or tested again.
+receiver accepts it.
 
 A write changes only the fields it names. url, authorization and signing_secret
 cannot be read back. To change ca_cert, give url again in the same write. To
