@@ -22,7 +22,7 @@ func main() {
 }
 
 const usage = `usage: embedded-vault server|agent -config=FILE
-       embedded-vault read|write|list [-field=NAME] [-format=json|raw] PATH [KEY=VALUE ...]
+       embedded-vault read|write|list|delete [-field=NAME] [-format=json|raw] PATH [KEY=VALUE ...]
        embedded-vault path-help PATH
        embedded-vault plugin register|secrets enable|secrets tune [FLAG ...] [secret] NAME`
 
@@ -37,7 +37,7 @@ func run(args []string) error {
 		return server(ctx, configFlag(args))
 	case "agent":
 		return agent(ctx, configFlag(args))
-	case "read", "write", "list":
+	case "read", "write", "list", "delete":
 		return request(ctx, args[0], args[1:])
 	case "path-help":
 		return pathHelp(ctx, args[1])

@@ -22,7 +22,7 @@ func newClient() (*api.Client, error) {
 	return client, err
 }
 
-// request is vault read, write or list. It prints JSON, or one field bare.
+// request is vault read, write, list or delete. It prints JSON, or one field bare.
 func request(ctx context.Context, verb string, args []string) error {
 	flags := flag.NewFlagSet(verb, flag.ExitOnError)
 	field := flags.String("field", "", "print only this field")
@@ -54,6 +54,9 @@ func request(ctx context.Context, verb string, args []string) error {
 		secret, err = client.Logical().WriteWithContext(ctx, args[0], data.Map())
 	case "list":
 		secret, err = client.Logical().ListWithContext(ctx, args[0])
+	case "delete":
+		_, err = client.Logical().DeleteWithContext(ctx, args[0])
+		return err
 	default:
 		query := map[string][]string{}
 		for key, value := range data.Map() {
