@@ -45,9 +45,9 @@ func installFromAnImage() walkthrough {
 		r.checkUpgraded(token)
 	}
 	return walkthrough{
-		name:         "install from an image",
-		page:         "docs/openbao.md",
-		needsOpenBao: true,
+		name:  "install from an image",
+		page:  "docs/openbao.md",
+		needs: needOpenBao,
 		setUp: func(r *reader) {
 			r.useOpenBao27("")
 			images = newRegistry(r.env)
@@ -162,9 +162,9 @@ func correctAnEarlierInstall() walkthrough {
 	var images *registry
 	var block string
 	return walkthrough{
-		name:         "correct an earlier install",
-		page:         "docs/openbao.md",
-		needsOpenBao: true,
+		name:  "correct an earlier install",
+		page:  "docs/openbao.md",
+		needs: needOpenBao,
 		setUp: func(r *reader) {
 			images = newRegistry(r.env)
 			block = images.publish("v1.0.0")
@@ -190,9 +190,9 @@ func correctAnEarlierInstall() walkthrough {
 
 func moveToOpenBao27() walkthrough {
 	return walkthrough{
-		name:         "move to OpenBao 2.7",
-		page:         "docs/openbao.md",
-		needsOpenBao: true,
+		name:  "move to OpenBao 2.7",
+		page:  "docs/openbao.md",
+		needs: needOpenBao,
 		setUp: func(r *reader) {
 			r.install()
 			r.useOpenBao27("")
@@ -213,9 +213,9 @@ func moveToOpenBao27() walkthrough {
 func recoverFromAConflictingBlock() walkthrough {
 	var block string
 	return walkthrough{
-		name:         "recover from a conflicting block",
-		page:         "docs/troubleshooting.md",
-		needsOpenBao: true,
+		name:  "recover from a conflicting block",
+		page:  "docs/troubleshooting.md",
+		needs: needOpenBao,
 		setUp: func(r *reader) {
 			r.install()
 			r.vault.SetDefaults(autoRegister)

@@ -2,15 +2,19 @@ package e2e
 
 import (
 	"bytes"
+	"os"
+	"path/filepath"
 	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/stretchr/testify/assert"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 )
 
 func installWalkthroughs() []walkthrough {
-	return []walkthrough{quickStart(), installFromAFile(), restoreASnapshot(), moveBetweenNamespaces()}
+	return []walkthrough{quickStart(), installFromAFile(), upgradeUnderAPin(), restoreASnapshot(), moveBetweenNamespaces()}
 }
 
 func quickStart() walkthrough {
@@ -133,14 +137,42 @@ func moveBetweenNamespaces() walkthrough {
 		r.run("VAULT_NAMESPACE=eu")
 	}
 	return walkthrough{
-		name:         "move between namespaces",
-		page:         "docs/openbao.md",
-		needsOpenBao: true,
-		setUp:        (*reader).install,
+		name:  "move between namespaces",
+		page:  "docs/openbao.md",
+		needs: needOpenBao,
+		setUp: (*reader).install,
 		sections: []section{{"Namespaces", []step{{before: move, check: func(r *reader, _ string) {
 			r.write("config/prod", data{"description": "moved"})
 			r.sys("eu/sys/plugins/reload/backend", data{"mounts": "avinode"})
 			assert.Equal(r, "moved", r.read("config/prod").Data["description"])
 		}}}}},
+	}
+}
+
+func upgradeUnderAPin() walkthrough {
+	var token string
+	return walkthrough{
+		name:  "upgrade under a pin",
+		page:  "docs/install.md",
+		needs: needPins,
+		setUp: func(r *reader) {
+			r.install()
+			r.pin(version)
+			token = r.token("prod")
+			r.run("plugin=$(make -s install PLUGIN_DIR=" + r.plugins + ")")
+			r.register(false, r.run(`echo "$plugin"`))
+			r.placeholders["THE_VERSION"] = r.run("scripts/version.sh")
+		},
+		sections: []section{{"Pinned versions", []step{
+			{check: func(r *reader, _ string) {
+				r.checkUpgraded(token)
+				assert.Equal(r, version, r.storedVersion())
+			}},
+			{check: func(r *reader, _ string) {
+				r.check(os.Remove(filepath.Join(r.plugins, harness.PluginName)))
+				r.restartWith("")
+				r.checkUpgraded(token)
+			}},
+		}}},
 	}
 }

@@ -19,11 +19,11 @@ import (
 
 // walkthrough is a run through some sections of one page, on a server of its own.
 type walkthrough struct {
-	name         string
-	page         string // from the top of the checkout
-	needsOpenBao bool
-	setUp        func(*reader)
-	sections     []section
+	name     string
+	page     string           // from the top of the checkout
+	needs    func(*testing.T) // skips the walkthrough if the server or a tool is not what it needs
+	setUp    func(*reader)
+	sections []section
 }
 
 // section has a step for each sh block under a heading, in the page's order.
@@ -51,8 +51,8 @@ func TestManual_Walkthroughs(t *testing.T) {
 	manual := readManual(t)
 	for _, w := range walkthroughs() {
 		t.Run(w.name, func(t *testing.T) {
-			if w.needsOpenBao {
-				needOpenBao(t)
+			if w.needs != nil {
+				w.needs(t)
 			}
 			if reasons := w.reasonsNotToRun(); reasons != nil {
 				t.Skip("NOT RUN, as " + strings.Join(reasons, "; "))

@@ -8,6 +8,9 @@
 # A mount that does not answer is reloaded. If its node started without the plugin's
 # file, the script then fails: that node still needs a restart.
 #
+# If Vault has pinned another version, the script only registers the file, and fails
+# with the command that moves the pin.
+#
 #   VAULT_BIN       the CLI; vault or bao by default
 #   PLUGIN_NAME     the name in the catalog; avinode by default
 #   PLUGIN_VERSION  needed only if PLUGIN_FILE cannot run on this machine
@@ -112,15 +115,40 @@ serves() { cli path-help "$mount/" >/dev/null 2>&1; }
 # then brings back reads only, where after a failed reload it brings back writes too.
 failed_to_start() { cli path-help "$mount/" 2>&1 | grep -q 'backend is nil'; }
 
+stores_version() { [ "$(mount_field plugin_version 2>/dev/null)" = "$version" ]; }
+
+# make_mount VERSION takes the pinned version if VERSION is empty.
+make_mount() {
+  cli write "sys/mounts/$mount" - <<EOF
+{"type": "$name", "seal_wrap": true, "config": {"plugin_version": "$1", "audit_non_hmac_response_keys": ["token_id"]}}
+EOF
+}
+
 # name_version makes the mount, or has it use this version from its next start.
 name_version() {
   if [ -n "$(mount_type)" ]; then
-    cli write "sys/mounts/$mount/tune" plugin_version="$version"
+    refusal=$(cli write "sys/mounts/$mount/tune" plugin_version="$version" 2>&1) && return
   else
-    cli write "sys/mounts/$mount" - <<EOF
-{"type": "$name", "seal_wrap": true, "config": {"plugin_version": "$version", "audit_non_hmac_response_keys": ["token_id"]}}
-EOF
-  fi >/dev/null
+    refusal=$(make_mount "$version" 2>&1) && return
+  fi
+  case $refusal in
+    *pinned*version*) follow_pin "$refusal" ;;
+    *"permission denied"*) stores_version || die "$refusal" ;;
+    *) die "$refusal" ;;
+  esac
+}
+
+# follow_pin REFUSAL is name_version under a pin, where Vault refuses to have any version
+# named. The token may not be allowed to read the pin, but the refusal names it.
+follow_pin() {
+  pinned=$(echo "$1" | sed -nE 's/.*pinned (to )?version ([^ ]+).*/\2/p')
+  [ -n "$pinned" ] || die "$1"
+  [ "$pinned" = "$version" ] ||
+    die "$name $version is registered, but every mount of $name is pinned to $pinned. Move the pin${namespace:+, in the root namespace}, and then run this again:
+  vault write sys/plugins/pins/secret/$name version=$version"
+  [ -n "$(mount_type)" ] || make_mount '' >/dev/null
+  stores_version ||
+    warn "Under the pin, $mount/ keeps another version as its own. If you delete the pin, run this again before the next restart."
 }
 
 reload() { cli write sys/plugins/reload/backend mounts="$mount/" >/dev/null; }
@@ -218,9 +246,11 @@ catch_up() (
   talk_to "$1"
   if [ -z "$reloaded" ] && running && serves; then return 0; fi
   sleep 1 # for its copy of the catalog and the mount
-  [ "$(mount_field plugin_version)" = "$version" ] || return
   ! failed_to_start || return # It needs a restart, which a reload would hide.
-  is_vault || reload
+  if ! is_vault; then
+    stores_version || return
+    reload
+  fi
   running && serves
 )
 
@@ -269,6 +299,8 @@ elif [ -n "$written" ] || ! running || ! serves; then
   name_version
   reload || die "The reload failed. To go back, run this again with the previous version's file."
   reloaded=true
+elif is_vault || ! stores_version; then
+  name_version # A pin may have been moved, or deleted, since the mount started.
 fi
 running || die "$mount/ is not running $version with SHA-256 $sum. See Vault's log."
 serves || die "$mount/ does not answer. See Vault's log."
