@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
 
 func TestRotate_SwapsTheSecretAndTheToken(t *testing.T) {
@@ -120,4 +122,27 @@ func TestRotate_ARetiredSecretsTTLCountsFromItsOwnStart(t *testing.T) {
 		r.write("rotate/a", data{"client_secret": otherSecret})
 		r.has(r.write("rotate/a", data{"client_secret": testSecret, "secret_ttl": "3 months"}), data{"secret_expires_at": "2000-04-01T00:00:00Z"})
 	})
+}
+
+func TestRotate_ARefusedSecretIsCalledRetiredOnlyIfItWas(t *testing.T) {
+	for _, path := range []string{"config/a", "rotate/a"} {
+		t.Run(path, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				try := func(secret string) string {
+					return r.do(update, path, data{"client_secret": secret}).message
+				}
+				r.configure("a", nil)
+				r.addSecret("post")
+				time.Sleep(oneDay)
+				r.write("rotate/a", data{"client_secret": otherSecret})
+
+				r.sim.SetFault(avinodetest.Reject())
+				r.contains(try(testSecret), "nothing was changed: Avinode refused the credentials", "was retired at 2000-01-02T00:00:00Z")
+				assert.NotContains(r, try("Nv3Us5Ed7"), "retired", "a secret that was never used")
+
+				r.sim.SetFault(avinodetest.Down())
+				assert.NotContains(r, try(testSecret), "retired", "a failure that is no refusal")
+			})
+		})
+	}
 }

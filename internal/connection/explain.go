@@ -14,13 +14,31 @@ import (
 )
 
 // verifyError is what a writer gets when new credentials bring no token. If
-// Avinode rejects them, they are the writer's own bad input.
-func (v *version) verifyError(failure *tokencache.Failure) error {
-	message := "nothing was changed: " + v.explainWithReport(failure)
+// Avinode rejects them, they are the writer's own bad input. old can be nil.
+func (v *version) verifyError(failure *tokencache.Failure, old *Config) error {
+	explanation := v.explainWithReport(failure)
+	if hint := v.retiredHint(failure, old); hint != "" {
+		explanation = withRemedy(failure, withHint(hint, v.Remedy(failure))).Error()
+	}
+	message := "nothing was changed: " + explanation
 	if failure.Class == tokencache.Rejected {
 		return input.ValidationError(message)
 	}
 	return &tokencache.Failure{Class: failure.Class, Err: errors.New(message)}
+}
+
+// retiredHint is empty unless Avinode has refused a secret that old has retired.
+func (v *version) retiredHint(failure *tokencache.Failure, old *Config) string {
+	e, wasSent := errors.AsType[*avinode.Error](failure)
+	if old == nil || !wasSent || e.Kind != avinode.InvalidClient {
+		return ""
+	}
+	retired := old.findRetired(v.Config.ClientSecret)
+	if retired == nil {
+		return ""
+	}
+	return "this client_secret was retired at " + mount.Timestamp(retired.RetiredAt) +
+		", so if Terraform or a reconciler wrote it, give that the current secret and API token"
 }
 
 // explainWithReport adds the report for Avinode's support, if there was an answer

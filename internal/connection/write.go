@@ -165,7 +165,7 @@ func (v *version) verify(ctx context.Context, old *Config) (tokencache.Token, er
 		// Nothing else keeps the cause: Vault's audit log hashes the text of a 400.
 		v.manager.mount.Log(hclog.Warn, "write failed verification",
 			"connection", v.Name, "outcome", outcome(failure), "error", v.Explain(failure))
-		return tokencache.Token{}, v.verifyError(failure)
+		return tokencache.Token{}, v.verifyError(failure, old)
 	}
 	return token, nil
 }
