@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -177,46 +176,6 @@ func TestPrometheus_ScrapesAndAlerts(t *testing.T) {
 		body, _ := io.ReadAll(resp.Body)
 		return strings.Contains(string(body), "AvinodeSecretExpiring")
 	})
-}
-
-func TestTerraform_DoesNotDrift(t *testing.T) {
-	terraform := os.Getenv("TERRAFORM_BIN")
-	if terraform == "" {
-		t.Skip("NOT RUN: set TERRAFORM_BIN to a terraform that can install the hashicorp/vault provider")
-	}
-	t.Parallel()
-	e := bareVault(t, nil)
-	e.check(e.vault.Register(t.Context(), "avinode", harness.PluginName))
-	dir := e.examples("terraform")
-	run := func(clientSecret string, args ...string) {
-		extra, _ := json.Marshal(data{"base_url": e.sim.URL, "ca_cert": strings.TrimSpace(e.sim.CACert), "api_token": apiToken})
-		e.save(dir, "terraform.tfvars.json", `{"extra_settings":`+string(extra)+`}`)
-		cmd := e.vault.Command(t.Context(), terraform, append(args, "-no-color", "-input=false")...)
-		cmd.Dir, cmd.Env = dir, append(cmd.Env, "CHECKPOINT_DISABLE=1", "TF_VAR_client_id="+client.ID,
-			"TF_VAR_client_secret="+clientSecret, "TF_VAR_secret_expires_at=2127-03-25T00:00:00Z")
-		e.output(cmd)
-	}
-	next := client
-	next.Secret = otherSecret
-	e.sim.AddClient(next)
-	run(secret, "init")
-	for _, s := range []string{secret, otherSecret} {
-		run(s, "apply", "-auto-approve")
-		e.accepted(e.token("prod"))
-		run(s, "plan", "-detailed-exitcode")
-	}
-	assert.Equal(e, 2, e.sim.Requests())
-	mount, err := e.vault.Sys().GetMount(e.mount)
-	e.check(err)
-	assert.True(e, mount.SealWrap, "seal wrapping")
-
-	// A mount that was made without seal wrapping stays.
-	run(secret, "destroy", "-auto-approve")
-	example := e.file(dir + "/main.tf")
-	e.save(dir, "main.tf", regexp.MustCompile(`seal_wrap += true`).ReplaceAllString(example, ""))
-	run(secret, "apply", "-auto-approve")
-	e.save(dir, "main.tf", example)
-	run(secret, "plan", "-detailed-exitcode")
 }
 
 // examplePolicy is the text of a policy in examples/policies.

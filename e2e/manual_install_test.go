@@ -14,7 +14,7 @@ import (
 )
 
 func installWalkthroughs() []walkthrough {
-	return []walkthrough{quickStart(), installFromAFile(), upgradeUnderAPin(), restoreASnapshot(), moveBetweenNamespaces()}
+	return []walkthrough{quickStart(), installFromAFile(), upgradeUnderAPin(), restoreASnapshot(), adoptAMount(), moveBetweenNamespaces()}
 }
 
 func quickStart() walkthrough {

@@ -117,7 +117,7 @@ func TestManual_EachBlockHasOneStepWithACheck(t *testing.T) {
 	assert.Empty(t, steps, "steps whose section has no sh block")
 }
 
-var inlineCommand = regexp.MustCompile("`((?:vault|bao|kubectl|gh|curl|openssl|sudo|go|scripts/[\\w.-]+)\\s[^`]+)`")
+var inlineCommand = regexp.MustCompile("`((?:vault|bao|kubectl|terraform|gh|curl|openssl|sudo|go|scripts/[\\w.-]+)\\s[^`]+)`")
 
 func TestManual_EachCommandIsInABlock(t *testing.T) {
 	for name, p := range readManual(t) {

@@ -55,6 +55,11 @@ resource "vault_generic_endpoint" "prod" {
   # Secrets are never read back, and defaults are.
   ignore_absent_fields = true
 
+  # Otherwise renaming the mount would delete the connection and create it again.
+  # Destroying this resource alone now leaves the connection, with its secret, in
+  # Vault. Destroying the mount still deletes it.
+  disable_delete = true
+
   # Terraform compares these with a read, so write them as a read gives them:
   # the method's full name, seconds, RFC 3339 in UTC, and trimspace(ca_cert).
   data_json = jsonencode(merge({
@@ -68,5 +73,5 @@ resource "vault_generic_endpoint" "prod" {
 
 resource "vault_policy" "application" {
   name   = "avinode-application"
-  policy = file("${path.module}/../policies/application.hcl")
+  policy = replace(file("${path.module}/../policies/application.hcl"), "avinode/", "${vault_mount.avinode.path}/")
 }
