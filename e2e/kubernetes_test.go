@@ -19,13 +19,20 @@ import (
 
 // resource has the fields that the tests use, of every kind in the examples.
 type resource struct {
-	Kind string
-	Spec struct {
+	Kind     string
+	Metadata struct{ Name string }
+	Spec     struct {
 		Mount, Path  string
 		Params       map[string]any
 		RefreshAfter time.Duration `yaml:"refreshAfter"`
-		Template     struct {
+		Kubernetes   struct {
+			ServiceAccount string `yaml:"serviceAccount"`
+		}
+		Template struct {
 			Metadata struct{ Annotations map[string]string }
+			Spec     struct {
+				ServiceAccountName string `yaml:"serviceAccountName"`
+			}
 		}
 	}
 }
@@ -42,6 +49,17 @@ func (e *env) kubernetesExample(file, kind string) resource {
 		if r.Kind == kind {
 			return r
 		}
+	}
+}
+
+func TestKubernetesExamples_CreateTheServiceAccountThatTheyName(t *testing.T) {
+	e := &env{T: t}
+	for file, named := range map[string]string{
+		"injector.yaml":         e.kubernetesExample("injector.yaml", "Deployment").Spec.Template.Spec.ServiceAccountName,
+		"secrets-operator.yaml": e.kubernetesExample("secrets-operator.yaml", "VaultAuth").Spec.Kubernetes.ServiceAccount,
+	} {
+		require.NotEmpty(t, named, file)
+		assert.Equal(t, named, e.kubernetesExample(file, "ServiceAccount").Metadata.Name, file)
 	}
 }
 

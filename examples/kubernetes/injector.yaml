@@ -3,6 +3,11 @@
 # The Vault Agent injector keeps /vault/secrets/avinode-token live, beside the API
 # token that every call also needs, in avinode-api-token. The Vault role my-app
 # needs the policy in ../policies/application.hcl.
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: my-app
+---
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -4,6 +4,11 @@
 # without subPath, and read it on each use: a subPath mount or an environment
 # variable would keep the first token. The Vault role my-app needs the policy in
 # ../policies/application.hcl.
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: my-app
+---
 apiVersion: secrets.hashicorp.com/v1beta1
 kind: VaultConnection
 metadata:
@@ -38,6 +43,7 @@ spec:
   # For a response with no lease, or with a lease of 0 as in the last second of a
   # batch token. Without this the operator stops for good, and still shows Ready.
   refreshAfter: 1m
+  # Do not set allowStaticCreds: the Secret would hold an expired token, and stay Ready.
   destination:
     name: avinode
     create: true
