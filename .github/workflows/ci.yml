@@ -40,6 +40,11 @@ jobs:
             archive: vault_1.21.4_linux_amd64.zip
             sums: vault_1.21.4_SHA256SUMS
             unpack: unzip -q
+          - program: vault
+            from: https://releases.hashicorp.com/vault/2.0.1
+            archive: vault_2.0.1_linux_amd64.zip
+            sums: vault_2.0.1_SHA256SUMS
+            unpack: unzip -q
           - program: bao
             from: https://github.com/openbao/openbao/releases/download/v2.6.2
             archive: openbao_2.6.2_linux_amd64.tar.gz
