@@ -22,9 +22,6 @@ for that and other readers hold the same one.
 With lease=false, here or on the connection, the response's ttl gives the seconds
 until the next read is due. To come back sooner than other readers do, give a ttl
 with the request.
-
-A Vault token that takes too many leases on one access token gets very short
-ones, with a warning.
 `
 
 func (b *backend) pathCreds() *framework.Path {

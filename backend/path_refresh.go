@@ -15,9 +15,7 @@ token that it rejected. The token is replaced only if it is still the current
 one, so any number of callers cause one token request. The response is the same
 as that of creds/<name>.
 
-Forced refreshes are throttled, and one that comes too soon gets a 429. Until the
-new token has arrived, creds/ serves the old one with a warning, and with a lease
-that ends at the next retry.
+Forced refreshes are throttled, and one that comes too soon gets a 429.
 `
 
 func (b *backend) pathRefresh() *framework.Path {
