@@ -64,7 +64,7 @@ text() {
 # so a line that has the mark is still being written.
 read_entries() {
   jq -nRc --arg id "$id" --arg hash "$hash" --arg log "$1" --arg end_mark "$end_mark" '
-    def without_prefix: if startswith("{") then . else ltrimstr(split("{")[0]) end;
+    def without_prefix: if startswith("{") then . else ltrimstr(split("{")[0] // "") end;
     def object: [without_prefix | fromjson? | objects][0];
     def is_entry: .type == "request" or .type == "response";
     def from_server:
