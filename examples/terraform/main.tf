@@ -56,8 +56,8 @@ resource "vault_generic_endpoint" "prod" {
   ignore_absent_fields = true
 
   # Otherwise renaming the mount would delete the connection and create it again.
-  # Destroying this resource alone now leaves the connection, with its secret, in
-  # Vault. Destroying the mount still deletes it.
+  # With this, destroying the resource alone leaves the connection and its secret in
+  # Vault. Destroying the mount deletes them.
   disable_delete = true
 
   # Terraform compares these with a read, so write them as a read gives them:
