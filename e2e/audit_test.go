@@ -152,7 +152,8 @@ func TestAuditSearch_NamesTheParentOfABatchToken(t *testing.T) {
 	e.configure("prod", nil)
 	parent := e.login("parent", e.examplePolicy("application")+`path "auth/token/create*" { capabilities = ["update", "sudo"] }`)
 	accessor := e.sys("auth/token/lookup", data{"token": parent.Token()}).Data["accessor"]
-	hasParent := fmt.Sprint("its parent has the accessor ", e.sys("sys/audit-hash/file", data{"input": accessor}).Data["hash"])
+	hasParent := fmt.Sprint("has a parent with the accessor ", e.sys("sys/audit-hash/file", data{"input": accessor}).Data["hash"])
+	e.sys("auth/token/roles/role", data{"orphan": true, "renewable": false})
 	batch := data{"type": "batch"}
 	create := func(path string, body data) string {
 		return e.must(parent.Logical().Write(path, body)).Auth.ClientToken
@@ -169,6 +170,7 @@ func TestAuditSearch_NamesTheParentOfABatchToken(t *testing.T) {
 		}, hasParent},
 		"create-orphan":       {func() string { return create("auth/token/create-orphan", batch) }, "is an orphan"},
 		"no_parent":           {func() string { return create("auth/token/create", data{"type": "batch", "no_parent": true}) }, "is an orphan"},
+		"through a role":      {func() string { return create("auth/token/create/role", batch) }, "may be an orphan. If not, it " + hasParent},
 		"made before the log": {func() string { return madeEarlier }, "not in these logs"},
 	} {
 		before := e.file(auditLog)

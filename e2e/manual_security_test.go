@@ -237,7 +237,7 @@ func tokenLeak() walkthrough {
 // revokeTheBatchTokensParent runs the last block again, with the accessor that search names.
 func (in *incident) revokeTheBatchTokensParent(search string) {
 	printed := in.run("{\n" + search + "} 2>&1")
-	parent := regexp.MustCompile(`its parent has the accessor (\S+)\.`).FindStringSubmatch(printed)
+	parent := regexp.MustCompile(`has a parent with the accessor (\S+)\.`).FindStringSubmatch(printed)
 	require.NotNil(in, parent, printed)
 	assert.Contains(in, in.run(strings.ReplaceAll(in.lastBlock, in.placeholders["THE_ACCESSOR"], parent[1])), "revoked: yes")
 }

@@ -86,7 +86,7 @@ read_entries() {
         has_token: has_token,
         is_unwrap: unwraps,
         is_opaque: (.response.data.response != null),
-        is_orphan: (.request.data.no_parent // false != false),
+        no_parent: (.request.data.no_parent // false),
         wrapped_with: .response.wrap_info.token,
         unwrapped_with: [select(unwraps) | .request.data.token, .auth.client_token | strings],
         made_token: .response.auth.client_token,
@@ -127,8 +127,10 @@ find_holders() {
     def parent:
       ($made[.batch_token] | if . == null then {} else origin end)
       | if .path == null or .is_unwrap then "was made by an entry that is not in these logs"
-        elif .is_orphan or (.path | test("(^|/)auth/token/create($|/)") | not) then "is an orphan, made through \(.path)"
-        else "was made through \(.path), and its parent has the accessor \(.accessor)" end;
+        elif .no_parent == true or (.path | test("auth/token/create($|/)") | not) then "is an orphan, made through \(.path)"
+        elif .no_parent == false and (.path | endswith("auth/token/create")) then "has a parent with the accessor \(.accessor)"
+        # A token role, or a no_parent that the log has hashed, leaves it open.
+        else "was made through \(.path), so it may be an orphan. If not, it has a parent with the accessor \(.accessor)" end;
 
     ([$all[] | select(.has_token) | trail] | unique_by(.position)) as $holders
     | [$all[].kind] as $kinds
