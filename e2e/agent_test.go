@@ -23,10 +23,23 @@ func (e *env) newAgent(role, dir string) *agent {
 		e.sys("sys/auth/approle", data{"type": "approle"})
 	}
 	e.sys("auth/approle/role/"+role, data{"token_policies": "application", "role_id": role})
-	secretID := e.sys("auth/approle/role/"+role+"/secret-id", nil).Data["secret_id"].(string)
+	secretID := e.newSecretID("auth/approle/role/" + role)
 	e.save(dir, "role-id", role)
 	e.save(dir, "secret-id", secretID)
 	return &agent{env: e, dir: dir, roleID: role, secretID: secretID}
+}
+
+// newSecretID returns one that will last. AppRole's tidy, which runs at each tick, can
+// delete the accessor of a secret ID that is being made, and later the ID itself.
+func (e *env) newSecretID(rolePath string) (secretID string) {
+	e.eventually(30*time.Second, "a secret ID with an accessor", func() bool {
+		made := e.sys(rolePath+"/secret-id", nil).Data
+		secretID = made["secret_id"].(string)
+		time.Sleep(500 * time.Millisecond) // for a tidy that is under way
+		found, _ := e.vault.Logical().Write(rolePath+"/secret-id-accessor/lookup", data{"secret_id_accessor": made["secret_id_accessor"]})
+		return found != nil && found.Data["secret_id_accessor"] == made["secret_id_accessor"]
+	})
+	return secretID
 }
 
 // launch runs the Agent, in place of any that is running.
