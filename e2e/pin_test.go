@@ -18,6 +18,14 @@ func needPins(t *testing.T) {
 	}
 }
 
+// needFullVault keeps the slower tests out of make test, where a walkthrough covers pins.
+func needFullVault(t *testing.T) {
+	needPins(t)
+	if embedded {
+		t.Skip("NOT RUN: set VAULT_BIN to a vault")
+	}
+}
+
 func (e *env) pin(version string) { e.sys(pinPath, data{"version": version}) }
 
 func (e *env) storedVersion() string {
@@ -27,7 +35,7 @@ func (e *env) storedVersion() string {
 }
 
 func TestRegister_FollowsAPinAndNeverMovesIt(t *testing.T) {
-	needPins(t)
+	needFullVault(t)
 	t.Parallel()
 	first, next := filepath.Join(pluginDir, harness.PluginName), filepath.Join(pluginDir, nextPlugin)
 	for name, policy := range map[string]string{"installer": (&env{T: t}).examplePolicy("installer"), "blind": blindInstaller} {
@@ -71,7 +79,7 @@ func TestRegister_FollowsAPinAndNeverMovesIt(t *testing.T) {
 }
 
 func TestRegister_NamesNoStandbyAfterAnUpgradeUnderAPin(t *testing.T) {
-	needPins(t)
+	needFullVault(t)
 	t.Parallel()
 	leader := bareVault(t, onRaft)
 	next := filepath.Join(pluginDir, nextPlugin)
