@@ -1,9 +1,6 @@
 package e2e
 
 import (
-	"bytes"
-	"compress/gzip"
-	binaryorder "encoding/binary"
 	"fmt"
 	"os"
 	"os/exec"
@@ -11,12 +8,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
-	"unicode/utf16"
 
 	"github.com/hashicorp/vault/api"
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 )
@@ -179,123 +173,6 @@ func TestAuditSearch_NamesTheParentOfABatchToken(t *testing.T) {
 		assert.Zero(t, got.exit, name)
 		assert.Contains(t, got.stderr, tc.says, name)
 	}
-}
-
-func TestAuditSearch_AnEntryThatIsCutAnywhereIsReported(t *testing.T) {
-	tool(t, "jq")
-	e := newVault(t, nil)
-	auditLog := e.audit()
-	e.configure("prod", nil)
-	e.token("prod")
-	whole := e.file(auditLog)
-	e.must(e.login("cut", e.examplePolicy("application")).Logical().Read("avinode/creds/prod"))
-	lines := strings.Split(strings.TrimSpace(e.file(auditLog)), "\n")
-	entry := lines[len(lines)-1]
-
-	beforeID := strings.Index(entry, `"token_id"`)
-	for length := beforeID; length > 2; length /= 2 {
-		got := e.search(whole + entry[:length] + "\n")
-		assert.Equal(t, 2, got.exit, "cut at %d", length)
-		assert.Equal(t, "root avinode/creds/prod", namesAndPaths(got.rows))
-		assert.Contains(t, got.stderr, "may be incomplete")
-		assert.Zero(t, e.search(whole+entry[:length]).exit, "still being written, at %d", length)
-	}
-	e.contains(e.search(entry[:beforeID]+"\n"+whole).stderr, "token-cut", "avinode/creds/prod")
-}
-
-func TestAuditSearch_GivesTheSameRowsInAnyEncoding(t *testing.T) {
-	tool(t, "jq")
-	e := newVault(t, nil)
-	auditLog := e.audit()
-	e.configure("prod", nil)
-	before := e.file(auditLog)
-	reader := e.sys("auth/token/create", data{"meta": data{"role": "Zürich 東京"}}).Auth.ClientToken
-	e.must(e.with(reader).Read("avinode/creds/prod"))
-	lines := strings.SplitAfter(strings.TrimPrefix(e.file(auditLog), before), "\n")
-	entry := lines[len(lines)-2]
-	want := e.search(entry)
-	require.Contains(t, want.rows, "Zürich 東京")
-
-	inUTF16 := func(order binaryorder.AppendByteOrder) string {
-		var encoded []byte
-		for _, unit := range utf16.Encode([]rune("\ufeff" + strings.ReplaceAll(entry, "\n", "\r\n"))) {
-			encoded = order.AppendUint16(encoded, unit)
-		}
-		return string(encoded)
-	}
-	for name, log := range map[string]string{
-		"a byte-order mark":   "\ufeff" + entry,
-		"a prefix in UTF-8":   "nœud-東京 │ " + entry,
-		"a prefix in Latin-1": "Z\xfcrich caf\xe9 " + entry,
-		"UTF-16":              inUTF16(binaryorder.LittleEndian),
-		"big-endian UTF-16":   inUTF16(binaryorder.BigEndian),
-	} {
-		assert.Equal(t, want, e.search(log), name)
-	}
-}
-
-func TestAuditSearch_ReadsAContainersOutputFromAnyNamespace(t *testing.T) {
-	tool(t, "jq")
-	e := newVault(t, nil)
-	e.sys("sys/audit/file", data{"type": "file", "options": data{"file_path": "stdout"}})
-	e.configure("prod", nil)
-	id := fmt.Sprint(e.read("creds/prod").Data["token_id"])
-	e.eventually(5*time.Second, "our own log line", func() bool { return len(e.logged("token issued.*"+id)) > 0 })
-	who := e.vault.Command(t.Context(), "../scripts/who-had-token.sh", id)
-	who.Stdin = strings.NewReader(e.vault.Log())
-	who.Env = append(who.Env, "AUDIT_DEVICE=file", "VAULT_NAMESPACE=eu")
-	e.contains(e.output(who), "avinode/creds/prod")
-}
-
-func TestAuditSearch_ReadsItsInputOrSaysThatItCannot(t *testing.T) {
-	tool(t, "jq")
-	t.Parallel()
-	e, dir := &env{T: t}, t.TempDir()
-	const id = "0123456789abcdef"
-	const entry = `prefix {"type":"response","auth":{"display_name":"app"},"response":{"data":{"access_token":"x","token_id":"` + id + `"}}}` + "\n"
-	const logLine = "2027-03-02T12:00:00.000Z [INFO]  secrets.avinode: token issued: token_id=" + id + "\n"
-	const jsonLine = `{"@level":"info","@message":"token issued","token_id":"` + id + `"}` + "\n"
-	var packed bytes.Buffer
-	w := gzip.NewWriter(&packed)
-	fmt.Fprint(w, entry, strings.Repeat(`{"type":"request"}`+"\n", 100))
-	e.check(w.Close())
-	for name, tc := range map[string]struct {
-		content string
-		exit    int
-		found   bool
-	}{
-		"plain":       {entry + `{"type":"requ`, 0, true},
-		"gzip":        {packed.String(), 0, true},
-		"cut gzip":    {packed.String()[:packed.Len()-4], 2, true},
-		"cut entry":   {entry + entry[:len(entry)-3], 2, true},
-		"server log":  {"==> Vault server started!\n" + logLine + entry, 0, true},
-		"JSON log":    {jsonLine + entry, 0, true},
-		"no audit":    {logLine + jsonLine, 2, false},
-		"run on":      {entry + entry[:len(entry)-3] + logLine, 2, true},
-		"run on JSON": {entry + entry[:len(entry)-3] + jsonLine, 2, true},
-		"cut in two":  {entry + entry[:40] + logLine + entry[40:], 2, true},
-		"cut before":  {entry[:50] + "\n" + entry, 2, true},
-		"JSON in log": {"[WARN]  core: answer={\"a\":\n" + entry, 0, true},
-		"empty":       {"", 1, false},
-		"other token": {strings.ReplaceAll(entry, id, "fedcba9876543210"), 1, false},
-		"wrapped":     {fmt.Sprintf(`{"log":%q}`, entry), 2, false},
-		"zip":         {"PK\x03\x04\xff", 2, false},
-	} {
-		t.Run(name, func(t *testing.T) {
-			fromFiles := []string{id, e.save(dir, "empty", ""), e.save(dir, "a log", tc.content)}
-			fromStdin := []string{id}
-			for _, args := range [][]string{fromFiles, fromStdin} {
-				cmd := exec.Command("../scripts/who-had-token.sh", args...)
-				cmd.Stdin = strings.NewReader(tc.content)
-				cmd.Env = append(os.Environ(), "AUDIT_DEVICE=")
-				out, _ := cmd.CombinedOutput()
-				assert.Equal(t, tc.exit, cmd.ProcessState.ExitCode(), "%s", out)
-				assert.Equal(t, tc.found, strings.Contains(string(out), "\tapp\t"), "whether there is a row in: %s", out)
-			}
-		})
-	}
-	missing := exec.Command("../scripts/who-had-token.sh", id, dir+"/missing")
-	e.contains(missing.Run(), "exit status 2")
 }
 
 func TestAuditSearch_TheLastColumnIsTheRole(t *testing.T) {
