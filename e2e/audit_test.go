@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -137,6 +138,40 @@ func TestAuditSearch_FollowsAWrappedResponse(t *testing.T) {
 	got = e.search(e.file(auditLog))
 	assert.Equal(t, 2, got.exit, "after a read that does not show the token")
 	e.contains(got.stderr, "cubbyhole/response", "token-third")
+}
+
+// A log pipeline can give every Vault token the same mask.
+func TestAuditSearch_JoinsNoEntriesByAMaskedToken(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	auditLog := e.audit()
+	e.configure("prod", nil)
+	policy := e.examplePolicy("application")
+	masked := func(log string) string {
+		return regexp.MustCompile(`"(client_token|token)":"[^"]*"`).ReplaceAllString(log, `"$1":"***"`)
+	}
+	e.token("prod")
+	wrapped := e.wrap(e.login("asker", policy), "avinode/creds/prod", nil)
+	beforeRewrap := e.file(auditLog)
+	rewrapped := e.sys("sys/wrapping/rewrap", data{"token": wrapped}).WrapInfo.Token
+	assert.Zero(t, e.search(masked(e.file(auditLog))).exit, "before the unwrap")
+	e.sys("sys/wrapping/unwrap", data{"token": rewrapped})
+	fromRewrap := strings.TrimPrefix(e.file(auditLog), beforeRewrap)
+	e.wrap(e.login("bystander", policy), "avinode/creds/prod", nil)
+	whole := e.file(auditLog)
+
+	for name, log := range map[string]string{"the whole log": whole, "a rewrap that leads to itself": fromRewrap} {
+		got := e.search(masked(log))
+		assert.Equal(t, 2, got.exit, name)
+		assert.Contains(t, got.rows, "sys/wrapping/unwrap", name)
+		assert.NotContains(t, got.rows, "bystander", name)
+		assert.Contains(t, got.stderr, "no entry shows who asked for it", name)
+	}
+	assert.Zero(t, e.search(whole, whole).exit, "two copies of a log share their tokens too")
+
+	e.must(e.with(e.wrap(e.login("other", policy), "avinode/creds/prod", nil)).Read("cubbyhole/response"))
+	got := e.search(masked(beforeRewrap + strings.TrimPrefix(e.file(auditLog), whole)))
+	assert.Equal(t, 2, got.exit, "after a read that does not show the token")
 }
 
 func TestAuditSearch_NamesTheParentOfABatchToken(t *testing.T) {

@@ -116,13 +116,16 @@ read_entries() {
 # another node. Each line that it prints starts with row, note or problem.
 find_holders() {
   jq -sr '
-    def index_by(key): reduce (.[] | select(key != null)) as $entry ({}; .[$entry | key] = $entry);
+    # A key that several entries share, as a masked one does, leads to none of them.
+    def index_by(key):
+      reduce (.[] | select(key != null)) as $entry ({};
+        ($entry | key) as $key | .[$key] = if has($key) and .[$key].row != $entry.row then null else $entry end);
 
     [to_entries[] | .value + {position: .key}] as $all
     | ($all | index_by(.wrapped_with)) as $wrapped
     | ($all | index_by(.made_token)) as $made
     # An entry, and those that wrapped its response, back to the request itself.
-    | def trail: recurse($wrapped[.unwrapped_with[]] | values);
+    | def trail: limit(($wrapped | length) + 1; recurse(first($wrapped[.unwrapped_with[]] | values)));
     def origin: last(trail);
     def parent:
       ($made[.batch_token] | if . == null then {} else origin end)
@@ -139,7 +142,7 @@ find_holders() {
       ([$all[].problem | values] | unique[] | "problem \(.)"),
       ($holders[] | select(.has_token and origin.is_unwrap)
         | "problem The token was unwrapped at \(.time), but no entry shows who asked for it."),
-      ($all[] | select(.is_opaque) | origin | select(.path | test("/(creds|refresh)/"))
+      ($all[] | select(.is_opaque) | origin | select((.path | test("/(creds|refresh)/")) or any(.unwrapped_with[]; in($wrapped)))
         | "problem This wrapped response was read through cubbyhole/response, which does not show its token: \(.row | join(" "))"),
       (select(any($kinds[]; . == "server") and all($kinds[]; . != "audit"))
         | "problem This is the server\u0027s own log, with no audit entry in it.")'
