@@ -140,6 +140,38 @@ func TestAuditSearch_FollowsAWrappedResponse(t *testing.T) {
 	e.contains(got.stderr, "cubbyhole/response", "token-third")
 }
 
+func TestAuditSearch_TellsOurWrappedResponsesFromAnotherEngines(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	e.check(e.vault.Register(t.Context(), "charter", harness.PluginName))
+	e.mount = "desk"
+	e.check(e.vault.Mount(t.Context(), e.mount, "charter"))
+	e.check(e.vault.Mount(t.Context(), "team", "kv"))
+	auditLog := e.audit()
+	e.configure("prod", nil)
+	e.sys("team/creds/db", data{"password": "a"})
+	wrapping := e.vault.WithRequestCallbacks(func(r *api.Request) { r.WrapTTL = "1m" })
+	logOf := func(do func()) string {
+		before := e.file(auditLog)
+		do()
+		return strings.TrimPrefix(e.file(auditLog), before)
+	}
+	readFromCubbyhole := func(path string) string {
+		return logOf(func() {
+			wrapped := e.must(wrapping.Logical().Read(path))
+			e.must(e.with(wrapped.WrapInfo.Token).Read("cubbyhole/response"))
+		})
+	}
+	holder := logOf(func() { e.token("prod") })
+	ours := readFromCubbyhole("desk/creds/prod")
+	theirs := readFromCubbyhole("team/creds/db")
+
+	assert.Equal(t, 0, e.search(theirs+holder).exit, "KV's, and a holder")
+	assert.Equal(t, 1, e.search(theirs).exit, "KV's alone")
+	assert.Equal(t, 2, e.search(ours+holder).exit, "ours, and a holder")
+	assert.Equal(t, 2, e.search(ours).exit, "ours alone")
+}
+
 // A log pipeline can give every Vault token the same mask.
 func TestAuditSearch_JoinsNoEntriesByAMaskedToken(t *testing.T) {
 	tool(t, "jq")

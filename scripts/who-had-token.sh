@@ -83,6 +83,8 @@ read_entries() {
       | {
         row: [.time, .auth.display_name, .auth.entity_id, .auth.accessor, .request.remote_address, .request.path, role] | map(. // "-"),
         time, path: .request.path, accessor: .auth.accessor,
+        engine: .request.mount_type,
+        is_plugin: .request.mount_is_external_plugin,
         has_token: has_token,
         is_unwrap: unwraps,
         is_opaque: (.response.data.response != null),
@@ -137,12 +139,15 @@ find_holders() {
 
     ([$all[] | select(.has_token) | trail] | unique_by(.position)) as $holders
     | [$all[].kind] as $kinds
-    | ($holders[] | "row \(.row | @tsv)"),
+    # The plugin can have any name in the catalog, and only a holder shows which.
+    | ($holders | map(.engine) | unique) as $engines
+    | def may_be_ours: (.path | test("/(creds|refresh)/")) and if $engines == [] then .is_plugin else .engine | IN($engines[]) end;
+      ($holders[] | "row \(.row | @tsv)"),
       ($holders | unique_by(.batch_token)[] | select(.batch_token != null) | "note The batch token in the row of \(.time) \(parent)."),
       ([$all[].problem | values] | unique[] | "problem \(.)"),
       ($holders[] | select(.has_token and origin.is_unwrap)
         | "problem The token was unwrapped at \(.time), but no entry shows who asked for it."),
-      ($all[] | select(.is_opaque) | origin | select((.path | test("/(creds|refresh)/")) or any(.unwrapped_with[]; in($wrapped)))
+      ($all[] | select(.is_opaque) | origin | select(may_be_ours or any(.unwrapped_with[]; in($wrapped)))
         | "problem This wrapped response was read through cubbyhole/response, which does not show its token: \(.row | join(" "))"),
       (select(any($kinds[]; . == "server") and all($kinds[]; . != "audit"))
         | "problem This is the server\u0027s own log, with no audit entry in it.")'
