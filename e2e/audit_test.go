@@ -74,17 +74,27 @@ type searchResult struct {
 }
 
 // search looks for the token of creds/prod in logs with the given contents.
-func (e *env) search(logs ...string) searchResult {
+func (e *env) search(logs ...string) searchResult { return e.searchWith("AUDIT_DEVICE=file", logs...) }
+
+// searchWith is search with another variable to give the hash.
+func (e *env) searchWith(variable string, logs ...string) searchResult {
 	args := []string{fmt.Sprint(e.read("status/prod").Data["token_id"])}
 	for _, log := range logs {
 		args = append(args, e.save(e.TempDir(), "audit.log", log))
 	}
 	var stderr strings.Builder
 	who := e.vault.Command(e.Context(), "../scripts/who-had-token.sh", args...)
-	who.Env = append(who.Env, "AUDIT_DEVICE=file")
+	who.Env = append(who.Env, variable)
 	who.Stderr = &stderr
 	rows, _ := who.Output()
 	return searchResult{string(rows), stderr.String(), who.ProcessState.ExitCode()}
+}
+
+// addedTo returns what a log gains while do runs.
+func (e *env) addedTo(log string, do func()) string {
+	before := e.file(log)
+	do()
+	return strings.TrimPrefix(e.file(log), before)
 }
 
 // with returns a client that uses the given Vault token.
@@ -151,18 +161,13 @@ func TestAuditSearch_TellsOurWrappedResponsesFromAnotherEngines(t *testing.T) {
 	e.configure("prod", nil)
 	e.sys("team/creds/db", data{"password": "a"})
 	wrapping := e.vault.WithRequestCallbacks(func(r *api.Request) { r.WrapTTL = "1m" })
-	logOf := func(do func()) string {
-		before := e.file(auditLog)
-		do()
-		return strings.TrimPrefix(e.file(auditLog), before)
-	}
 	readFromCubbyhole := func(path string) string {
-		return logOf(func() {
+		return e.addedTo(auditLog, func() {
 			wrapped := e.must(wrapping.Logical().Read(path))
 			e.must(e.with(wrapped.WrapInfo.Token).Read("cubbyhole/response"))
 		})
 	}
-	holder := logOf(func() { e.token("prod") })
+	holder := e.addedTo(auditLog, func() { e.token("prod") })
 	ours := readFromCubbyhole("desk/creds/prod")
 	theirs := readFromCubbyhole("team/creds/db")
 
@@ -170,6 +175,64 @@ func TestAuditSearch_TellsOurWrappedResponsesFromAnotherEngines(t *testing.T) {
 	assert.Equal(t, 1, e.search(theirs).exit, "KV's alone")
 	assert.Equal(t, 2, e.search(ours+holder).exit, "ours, and a holder")
 	assert.Equal(t, 2, e.search(ours).exit, "ours alone")
+}
+
+func TestAuditSearch_ChecksThatTheHashFitsTheLog(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	e.sys("sys/mounts/avinode/tune", data{"audit_non_hmac_response_keys": "token_id"})
+	e.check(e.vault.Mount(t.Context(), "team", "kv"))
+	e.configure("prod", nil)
+	e.configure("other", nil)
+	auditLog := e.audit()
+	// reads are the entries of one audit device.
+	type reads struct{ inClear, wrapped, otherToken, otherEngine string }
+	readInEachWay := func() reads {
+		unwrap := func(path string) {
+			e.sys("sys/wrapping/unwrap", data{"token": e.wrap(e.vault.Client, path, nil)})
+		}
+		e.sys("team/a", data{"access_token": "a", "token_id": "b", "token_type": "c"})
+		return reads{
+			inClear:     e.addedTo(auditLog, func() { e.token("prod") }),
+			wrapped:     e.addedTo(auditLog, func() { unwrap("avinode/creds/prod") }),
+			otherToken:  e.addedTo(auditLog, func() { unwrap("avinode/creds/other") }),
+			otherEngine: e.addedTo(auditLog, func() { e.must(e.vault.Logical().Read("team/a")) }),
+		}
+	}
+	old := readInEachWay()
+	e.check(e.vault.Sys().DisableAudit("file"))
+	auditLog = e.audit()
+	now := readInEachWay()
+	hash := e.sys("sys/audit-hash/file", data{"input": tokenID(e.token("prod"))}).Data["hash"]
+
+	for name, tc := range map[string]struct {
+		log        string
+		rows, exit int
+	}{
+		"this salt":                        {now.inClear + now.wrapped + now.otherToken + now.otherEngine, 3, 0},
+		"this salt, and no ID in clear":    {now.wrapped + now.otherToken, 2, 0},
+		"this salt, and no hash that fits": {now.inClear + now.otherToken, 1, 0},
+		"another salt":                     {old.inClear + old.wrapped, 1, 2},
+		"another salt, and no row":         {old.wrapped, 0, 2},
+		"both salts":                       {old.wrapped + now.wrapped, 2, 2},
+		"another salt hides some token":    {old.otherToken + now.inClear, 1, 2},
+		"another salt hides another token": {old.inClear + old.otherToken, 1, 0},
+		"another salt hides no token":      {old.inClear + old.otherEngine + now.wrapped, 3, 0},
+	} {
+		for _, variable := range []string{"AUDIT_DEVICE=file", fmt.Sprint("TOKEN_ID_HASH=", hash)} {
+			got := e.searchWith(variable, tc.log)
+			assert.Equal(t, tc.exit, got.exit, "%s, with %s: %s", name, variable, got.stderr)
+			assert.Equal(t, tc.rows, strings.Count(got.rows, "127.0.0.1"), "rows of %s, with %s", name, variable)
+		}
+	}
+	assert.Equal(t, 1, e.search(now.otherToken).exit, "nobody had it")
+
+	timeOfLast := func(log string) string {
+		times := regexp.MustCompile(`"time":"([^"]*)"`).FindAllStringSubmatch(log, -1)
+		return times[len(times)-1][1]
+	}
+	got := e.search(old.wrapped + old.otherToken + now.wrapped)
+	e.contains(got.stderr, "audit.log from "+timeOfLast(old.wrapped)+" to "+timeOfLast(old.otherToken))
 }
 
 // A log pipeline can give every Vault token the same mask.

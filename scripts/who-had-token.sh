@@ -14,7 +14,8 @@
 # list it in audit_non_hmac_response_keys. To find those too, set AUDIT_DEVICE
 # to the device that wrote the log; Vault is then asked for the hash.
 # Only a token of the root namespace may ask. With any other, get the hash from
-# someone who has one, and give it as TOKEN_ID_HASH.
+# someone who has one, and give it as TOKEN_ID_HASH. A hash fits only what one device
+# has written since it was last enabled, so the script checks that it fits the logs.
 set -eu
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -27,13 +28,17 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 unread() { echo "$*" | tee -a "$work/unread" >&2; }
 
+ask_for_hash() { root write -field=hash "sys/audit-hash/$AUDIT_DEVICE" input="$1"; }
+
+# Each token_type is Bearer, so its hash stands for the salt that an entry was hashed with.
+salt=
 if [ -n "${TOKEN_ID_HASH:-}" ]; then
   hash=$TOKEN_ID_HASH
   echo "$hash" | grep -Eq '^hmac-sha256:[0-9a-f]{64}$' || die "TOKEN_ID_HASH must be hmac-sha256: and 64 hex digits."
 elif [ -z "${AUDIT_DEVICE:-}" ]; then
   hash=$id
   echo "AUDIT_DEVICE is not set, so entries with a hashed token_id are left out." >&2
-elif ! hash=$(root write -field=hash "sys/audit-hash/$AUDIT_DEVICE" input="$id"); then
+elif ! hash=$(ask_for_hash "$id") || ! salt=$(ask_for_hash Bearer); then
   hash=$id
   unread "Vault did not hash the ID, so entries with a hashed token_id are left out. sys/audit-hash exists only in the root namespace.
 Have someone with a token of that namespace run this, and give the result as TOKEN_ID_HASH:
@@ -63,7 +68,7 @@ text() {
 # shares it with the server's own log, as text or as JSON. The input ends in $end_mark,
 # so a line that has the mark is still being written.
 read_entries() {
-  jq -nRc --arg id "$id" --arg hash "$hash" --arg log "$1" --arg end_mark "$end_mark" '
+  jq -nRc --arg id "$id" --arg hash "$hash" --arg salt "$salt" --arg log "$1" --arg end_mark "$end_mark" '
     def without_prefix: if startswith("{") then . else ltrimstr(split("{")[0] // "") end;
     def object: [without_prefix | fromjson? | objects][0];
     def is_entry: .type == "request" or .type == "response";
@@ -86,6 +91,7 @@ read_entries() {
         engine: .request.mount_type,
         is_plugin: .request.mount_is_external_plugin,
         has_token: has_token,
+        token: (.response.data | [.token_type, .access_token]),
         is_unwrap: unwraps,
         is_opaque: (.response.data.response != null),
         no_parent: (.request.data.no_parent // false),
@@ -94,6 +100,12 @@ read_entries() {
         made_token: .response.auth.client_token,
         batch_token: (.auth | if .token_type == "batch" and .entity_id == null then .client_token else null end)
       };
+
+    # unchecked gives the salt and hash of one of our tokens whose ID may be hashed with another salt than $hash.
+    def unchecked:
+      .response.data
+      | select($hash != $id and .base_url and .token_type and .token_type != $salt and .token_id != $hash and (.token_id | length != 16))
+      | "\(.token_type) \(.access_token)";
 
     def legible: [match("\"(display_name|entity_id|path)\": *\"[^\"]*\""; "g").string] | unique | map(" " + .) | add;
     def problem(why): {problem: "Could not read \($log): \(why)."};
@@ -108,8 +120,9 @@ read_entries() {
       | if .kind == "audit" or $text == "" then .
         elif .entry != null then .kind = "audit"
         elif .kind == "server" or ($text | from_server) then .kind = "server"
-        else .kind = "other" end;
-      if $line == null then {kind}, (select(.kind == "other") | problem("it is not a JSON audit log"))
+        else .kind = "other" end
+      | .entry as $entry | reduce ($entry | unchecked) as $token (.; .[$token] = [.[$token][0] // $entry.time, $entry.time]);
+      if $line == null then {kind, $log, unchecked: del(.kind, .entry)}, (select(.kind == "other") | problem("it is not a JSON audit log"))
       elif .entry != null then .entry | summary
       else $line | damage end)'
 }
@@ -141,10 +154,15 @@ find_holders() {
     | [$all[].kind] as $kinds
     # The plugin can have any name in the catalog, and only a holder shows which.
     | ($holders | map(.engine) | unique) as $engines
-    | def may_be_ours: (.path | test("/(creds|refresh)/")) and if $engines == [] then .is_plugin else .engine | IN($engines[]) end;
+    # A holder also shows what the token hashes to with its salt.
+    | ($holders | map(select(.has_token).token | select(.[0] != "Bearer")) | unique) as $known
+    | def is_another_token: split(" ") as $token | any($known[]; .[0] == $token[0] and . != $token);
+    def may_be_ours: (.path | test("/(creds|refresh)/")) and if $engines == [] then .is_plugin else .engine | IN($engines[]) end;
       ($holders[] | "row \(.row | @tsv)"),
       ($holders | unique_by(.batch_token)[] | select(.batch_token != null) | "note The batch token in the row of \(.time) \(parent)."),
       ([$all[].problem | values] | unique[] | "problem \(.)"),
+      ($all[] | [.unchecked // {} | to_entries[] | select(.key | is_another_token | not).value[]] as $times | select($times != [])
+        | "problem The hash may not fit \(.log) from \($times | min) to \($times | max): each audit device has its own salt, and a new one if it is enabled again."),
       ($holders[] | select(.has_token and origin.is_unwrap)
         | "problem The token was unwrapped at \(.time), but no entry shows who asked for it."),
       ($all[] | select(.is_opaque) | origin | select(may_be_ours or any(.unwrapped_with[]; in($wrapped)))
