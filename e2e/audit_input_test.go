@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"bytes"
 	"compress/gzip"
 	binaryorder "encoding/binary"
 	"fmt"
@@ -92,18 +91,15 @@ func TestAuditSearch_ReadsItsInputOrSaysThatItCannot(t *testing.T) {
 	const entry = `prefix {"type":"response","auth":{"display_name":"app"},"response":{"data":{"access_token":"x","token_id":"` + id + `"}}}` + "\n"
 	const logLine = "2027-03-02T12:00:00.000Z [INFO]  secrets.avinode: token issued: token_id=" + id + "\n"
 	const jsonLine = `{"@level":"info","@message":"token issued","token_id":"` + id + `"}` + "\n"
-	var packed bytes.Buffer
-	w := gzip.NewWriter(&packed)
-	fmt.Fprint(w, entry, strings.Repeat(`{"type":"request"}`+"\n", 100))
-	e.check(w.Close())
+	packed := gzipped(entry + strings.Repeat(`{"type":"request"}`+"\n", 100))
 	for name, tc := range map[string]struct {
 		content string
 		exit    int
 		found   bool
 	}{
 		"plain":       {entry + `{"type":"requ`, 0, true},
-		"gzip":        {packed.String(), 0, true},
-		"cut gzip":    {packed.String()[:packed.Len()-4], 2, true},
+		"gzip":        {packed, 0, true},
+		"cut gzip":    {packed[:len(packed)-4], 2, true},
 		"cut entry":   {entry + entry[:len(entry)-3], 2, true},
 		"server log":  {"==> Vault server started!\n" + logLine + entry, 0, true},
 		"JSON log":    {jsonLine + entry, 0, true},
@@ -116,6 +112,10 @@ func TestAuditSearch_ReadsItsInputOrSaysThatItCannot(t *testing.T) {
 		"empty":       {"", 1, false},
 		"other token": {strings.ReplaceAll(entry, id, "fedcba9876543210"), 1, false},
 		"wrapped":     {fmt.Sprintf(`{"log":%q}`, entry), 2, false},
+		"NULs first":  {"\x00\x00\x00" + entry, 0, true},
+		"colours":     {"\x1b[1m==> Z\xfcrich\x1b[0m\r\n\t{0x1, 0x2}\n" + entry, 0, true},
+		"a sidecar":   {`{"time":"a","type":"b","request":{"path":"c"}}` + "\n" + entry, 0, true},
+		"long error":  {"[WARN]  core:\n  | Get \"https://a\": {\n  |   \"error\": \"b\"\n  | }\n" + entry, 0, true},
 		"zip":         {"PK\x03\x04\xff", 2, false},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -133,4 +133,49 @@ func TestAuditSearch_ReadsItsInputOrSaysThatItCannot(t *testing.T) {
 	}
 	missing := exec.Command("../scripts/who-had-token.sh", id, dir+"/missing")
 	e.contains(missing.Run(), "exit status 2")
+}
+
+func gzipped(text string) string {
+	var packed strings.Builder
+	w := gzip.NewWriter(&packed)
+	fmt.Fprint(w, text)
+	_ = w.Close()
+	return packed.String()
+}
+
+func TestAuditSearch_AccountsForEveryLine(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	auditLog := e.audit()
+	e.configure("prod", nil)
+	e.configure("other", nil)
+	whole := e.addedTo(auditLog, func() { e.token("prod") })
+	// It does not name the token, so nothing else gives it away.
+	request, entry, _ := strings.Cut(e.addedTo(auditLog, func() { e.token("other") }), "\n")
+	const serverLine = "2027-03-02T12:00:00.000Z [INFO]  core: a message "
+	const notText, cut = "not text", "cut short, or inside other text"
+
+	type damage struct{ log, says string }
+	cases := map[string]damage{
+		"a compressed log at the end":    {whole + gzipped(whole), notText},
+		"a compressed log in the middle": {whole + gzipped(whole) + whole, notText},
+		"a compressed log as a prefix":   {whole + "\x1f\x8b\x08\x00 " + whole, notText},
+		"UTF-16 at the end":              {whole + strings.Join(strings.Split(entry, ""), "\x00"), notText},
+		"two entries on a line":          {whole + request + entry, cut},
+		"an entry in other JSON":         {whole + `{"@level":"info","record":` + strings.TrimSpace(entry) + "}\n", cut},
+		"an entry in a string":           {whole + fmt.Sprintf(`{"message":%q}`, entry) + "\n", cut},
+		"the middle of an entry":         {whole + serverLine + `secret","mount_point":"avinode/"` + "\n", cut},
+	}
+	for length := len(entry) - 2; length > 6; length /= 2 {
+		end := entry[len(entry)-length:]
+		cases[fmt.Sprint("the last ", length)] = damage{end + whole, cut}
+		cases[fmt.Sprint("the last ", length, ", after a server's line")] = damage{whole + serverLine + end, cut}
+		cases[fmt.Sprint("the last ", length, ", as a prefix")] = damage{whole + strings.TrimSpace(end) + request + "\n", cut}
+	}
+	for name, tc := range cases {
+		got := e.search(tc.log)
+		assert.Equal(t, 2, got.exit, name)
+		assert.Contains(t, got.stderr, tc.says, name)
+		assert.Contains(t, got.rows, "avinode/creds/prod", name)
+	}
 }

@@ -61,6 +61,9 @@ text() {
   esac <"$1"
 }
 
+# mark_binary turns each byte that no text has into \002.
+mark_binary() { LC_ALL=C tr '\000-\006\016-\032\034-\037' '[\002*]'; }
+
 # read_entries prints, as JSON, a summary of each entry that find_holders may need, and
 # the kind of log that it has read. What it cannot read becomes a "problem".
 #
@@ -69,14 +72,13 @@ text() {
 # so a line that has the mark is still being written.
 read_entries() {
   jq -nRc --arg id "$id" --arg hash "$hash" --arg salt "$salt" --arg log "$1" --arg end_mark "$end_mark" '
-    def without_prefix: if startswith("{") then . else ltrimstr(split("{")[0] // "") end;
-    def object: [without_prefix | fromjson? | objects][0];
+    def prefix: if startswith("{") then "" else split("{")[0] // "" end;
     def is_entry: .type == "request" or .type == "response";
-    def from_server:
-      (test("^[^{\"]*\\[(TRACE|DEBUG|INFO|WARN|ERROR)\\]") and (contains("\"token_id\":") | not))
-      or object["@level"] != null;
-    def starts_an_entry: test("\\{ *\"(auth|time|type)\":") or (test("\\{ *\"[^@]") and (from_server | not));
-    def names_the_token: contains($id) or contains($hash);
+    # parse gives the object that a line ends in, if any, and the part of the line that is no entry.
+    def parse:
+      rtrimstr($end_mark) as $text | ($text | prefix) as $prefix
+      | [$text | ltrimstr($prefix) | fromjson? | objects][0] as $object
+      | if $object | is_entry then {entry: $object, rest: $prefix} else {$object, rest: $text, is_last: ($text != .)} end;
 
     def role: .auth.metadata | .role_name // .role // .cert_name // .username;
     def has_token: .response.data | .access_token != null and (.token_id == $id or .token_id == $hash);
@@ -107,24 +109,38 @@ read_entries() {
       | select($hash != $id and .base_url and .token_type and .token_type != $salt and .token_id != $hash and (.token_id | length != 16))
       | "\(.token_type) \(.access_token)";
 
+    def from_server:
+      .object["@level"] != null
+      or (.rest | test("^[^{\"]*\\[(TRACE|DEBUG|INFO|WARN|ERROR)\\]") and (contains("\"token_id\":") | not));
+    def names_the_token: (.rest | contains($id) or contains($hash)) and (from_server | not);
+    # Truncating a log that is open can leave NULs at its start.
+    def is_binary: .rest | contains("\u0002") and test("[^\u0002]\u0002");
+    def starts_an_entry:
+      .object == null and (.rest | contains("{") and test("\\{ *\"[^@]"))
+      and ((.rest | test("\\{ *\"(auth|time|type)\":")) or (from_server | not));
+    # What only an entry has, or JSON that began on another line.
+    def continues_an_entry:
+      .rest | contains("hmac-sha256:") or contains("\"type\":\"response\"")
+      or (prefix | contains("\"")) and test("^[^{]*(\"[a-z_]+\":[\"{\\[0-9]|\"})");
+
     def legible: [match("\"(display_name|entity_id|path)\": *\"[^\"]*\""; "g").string] | unique | map(" " + .) | add;
     def problem(why): {problem: "Could not read \($log): \(why)."};
     def damage:
-      if names_the_token and (from_server | not) then problem("a line that names the token is not a whole entry")
-      elif starts_an_entry and object == null and (endswith($end_mark) | not) then problem("an entry is cut short\(legible // "")")
+      if .rest == "" then empty
+      elif is_binary then problem("part of it is not text. Give each compressed log as a file of its own")
+      elif .entry == null and names_the_token then problem("a line that names the token is not a whole entry")
+      elif (.is_last | not) and (starts_an_entry or continues_an_entry) then problem("an entry is cut short, or inside other text\(.rest | legible // "")")
       else empty end;
 
-    foreach (inputs, null) as $line ({kind: "empty"};
-      ($line // "" | rtrimstr($end_mark)) as $text
-      | .entry = ($text | object | if is_entry then . else null end)
-      | if .kind == "audit" or $text == "" then .
-        elif .entry != null then .kind = "audit"
-        elif .kind == "server" or ($text | from_server) then .kind = "server"
-        else .kind = "other" end
-      | .entry as $entry | reduce ($entry | unchecked) as $token (.; .[$token] = [.[$token][0] // $entry.time, $entry.time]);
-      if $line == null then {kind, $log, unchecked: del(.kind, .entry)}, (select(.kind == "other") | problem("it is not a JSON audit log"))
-      elif .entry != null then .entry | summary
-      else $line | damage end)'
+    foreach ((inputs | parse), null) as $line ({kind: "empty"};
+      if .kind == "audit" then .
+      elif $line.entry != null then .kind = "audit"
+      elif ($line.rest // "") == "" then .
+      elif .kind == "server" or ($line | from_server) then .kind = "server"
+      else .kind = "other" end
+      | $line.entry as $entry | reduce ($entry | unchecked) as $token (.; .[$token] = [.[$token][0] // $entry.time, $entry.time]);
+      if $line == null then {kind, $log, unchecked: del(.kind)}, (select(.kind == "other") | problem("it is not a JSON audit log"))
+      else ($line.entry | summary), ($line | damage) end)'
 }
 
 # find_holders joins the summaries of all logs, since a response can be unwrapped on
@@ -177,7 +193,7 @@ end_mark=$(printf '\001')
 [ $# -gt 0 ] || set -- -
 for log; do
   {
-    text "$log" || unread "Could not read all of $log."
+    { text "$log" || unread "Could not read all of $log."; } | mark_binary
     echo "$end_mark"
   } | read_entries "$log" || unread "Could not search $log."
 done >"$work/entries"
