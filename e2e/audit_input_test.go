@@ -3,6 +3,7 @@ package e2e
 import (
 	"compress/gzip"
 	binaryorder "encoding/binary"
+	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
@@ -111,7 +112,7 @@ func TestAuditSearch_ReadsItsInputOrSaysThatItCannot(t *testing.T) {
 		"JSON in log": {"[WARN]  core: answer={\"a\":\n" + entry, 0, true},
 		"empty":       {"", 1, false},
 		"other token": {strings.ReplaceAll(entry, id, "fedcba9876543210"), 1, false},
-		"wrapped":     {fmt.Sprintf(`{"log":%q}`, entry), 2, false},
+		"Docker":      {fmt.Sprintf(`{"log":%q}`, entry), 0, true},
 		"NULs first":  {"\x00\x00\x00" + entry, 0, true},
 		"colours":     {"\x1b[1m==> Z\xfcrich\x1b[0m\r\n\t{0x1, 0x2}\n" + entry, 0, true},
 		"a sidecar":   {`{"time":"a","type":"b","request":{"path":"c"}}` + "\n" + entry, 0, true},
@@ -177,5 +178,60 @@ func TestAuditSearch_AccountsForEveryLine(t *testing.T) {
 		assert.Equal(t, 2, got.exit, name)
 		assert.Contains(t, got.stderr, tc.says, name)
 		assert.Contains(t, got.rows, "avinode/creds/prod", name)
+	}
+}
+
+func TestAuditSearch_ReadsDockersAndJournaldsJSON(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	auditLog := e.audit()
+	e.configure("prod", nil)
+	reader := e.sys("auth/token/create", data{"meta": data{"role": "Zürich"}}).Auth.ClientToken
+	e.must(e.with(reader).Read("avinode/creds/prod"))
+	e.sys("sys/wrapping/unwrap", data{"token": e.wrap(e.vault.Client, "avinode/creds/prod", nil)})
+	log := e.vault.Log() + e.file(auditLog)
+	want := e.search(log)
+	require.Zero(t, want.exit, want.stderr)
+	require.Equal(t, 3, strings.Count(want.rows, "127.0.0.1"))
+
+	record := func(fields data) string {
+		encoded, err := json.Marshal(fields)
+		e.check(err)
+		return string(encoded) + "\n"
+	}
+	docker := func(stream, text string) string { return record(data{"log": text, "stream": stream}) }
+	journald := func(message any) string { return record(data{"MESSAGE": message, "_PID": "1"}) }
+	eachLine := func(wrap func(string) string) (wrapped string) {
+		for line := range strings.Lines(log) {
+			wrapped += wrap(line)
+		}
+		return wrapped
+	}
+	fromDocker := eachLine(func(line string) string { return docker("stdout", line) })
+	fromJournald := eachLine(func(line string) string { return journald(strings.TrimSpace(line)) })
+
+	for name, wrapped := range map[string]string{
+		"Docker":                        fromDocker,
+		"Docker, compressed":            gzipped(fromDocker),
+		"Docker, half a line at last":   fromDocker + docker("stdout", `{"auth":{"a`),
+		"Docker, half a record at last": fromDocker + `{"log":"{\"auth`,
+		"Docker, with each line split": eachLine(func(line string) string {
+			at := min(100, len(line)-1)
+			return docker("stdout", line[:at]) + docker("stderr", "[INFO] between\n") + docker("stdout", line[at:])
+		}),
+		"journald":                  fromJournald,
+		"journald, with some bytes": fromJournald + journald([]int{27, '[', '0', 'm'}),
+	} {
+		assert.Equal(t, want, e.search(wrapped), name)
+	}
+
+	for says, wrapped := range map[string]string{
+		"cut short":         fromDocker + docker("stdout", `{"auth":{"a`+"\n"),
+		"Run it with --all": fromJournald + journald(nil),
+	} {
+		got := e.search(wrapped)
+		assert.Equal(t, 2, got.exit, says)
+		assert.Equal(t, want.rows, got.rows, says)
+		assert.Contains(t, got.stderr, says)
 	}
 }

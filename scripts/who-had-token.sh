@@ -2,8 +2,9 @@
 # Usage: who-had-token.sh TOKEN_ID [AUDIT_LOG...]
 #
 # Lists who was given a token, and when, from Vault's JSON audit log. Needs jq.
-# A log can be compressed with gzip, bzip2, xz or zstd. Exits with 1 if nobody
-# was given the token, and with 2 if the list may be incomplete.
+# A log can be compressed with gzip, bzip2, xz or zstd, and can come from Docker's
+# json-file driver or from journalctl -o json --all. Exits with 1 if nobody was given
+# the token, and with 2 if the list may be incomplete.
 #
 # A wrapped response has a row for who asked for it, and one for who unwrapped it.
 # A batch token has no accessor, so its parent's is given on standard error.
@@ -80,6 +81,16 @@ read_entries() {
       | [$text | ltrimstr($prefix) | fromjson? | objects][0] as $object
       | if $object | is_entry then {entry: $object, rest: $prefix} else {$object, rest: $text, is_last: ($text != .)} end;
 
+    # journalctl gives some messages as bytes. Docker splits a long line, so join its parts.
+    def logged: (.MESSAGE | (strings // (arrays | select(.[0] | numbers) | implode)) + "\n") // (.log | strings);
+    def lines:
+      foreach (inputs | parse) as $line ({};
+        ($line.object | logged // null) as $part | ($line.object.stream | tostring) as $stream
+        | if $part == null then {parts, $line}
+          elif $part | endswith("\n") then {line: (.parts[$stream] + $part | rtrimstr("\n") | parse), parts: (.parts + {($stream): null})}
+          else {parts} | .parts[$stream] += $part end;
+        (.line | values), if $line.is_last then .parts[]? | values + $end_mark | parse else empty end);
+
     def role: .auth.metadata | .role_name // .role // .cert_name // .username;
     def has_token: .response.data | .access_token != null and (.token_id == $id or .token_id == $hash);
     def unwraps: .request.path // "" | endswith("sys/wrapping/unwrap") or endswith("sys/wrapping/rewrap") or endswith("cubbyhole/response");
@@ -128,11 +139,12 @@ read_entries() {
     def damage:
       if .rest == "" then empty
       elif is_binary then problem("part of it is not text. Give each compressed log as a file of its own")
+      elif .object // {} | has("MESSAGE") then problem("journalctl has left out a long message. Run it with --all")
       elif .entry == null and names_the_token then problem("a line that names the token is not a whole entry")
       elif (.is_last | not) and (starts_an_entry or continues_an_entry) then problem("an entry is cut short, or inside other text\(.rest | legible // "")")
       else empty end;
 
-    foreach ((inputs | parse), null) as $line ({kind: "empty"};
+    foreach (lines, null) as $line ({kind: "empty"};
       if .kind == "audit" then .
       elif $line.entry != null then .kind = "audit"
       elif ($line.rest // "") == "" then .
