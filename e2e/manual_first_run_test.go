@@ -19,6 +19,7 @@ func firstRunWalkthroughs() []walkthrough {
 		setUp: func(r *reader) {
 			r.install()
 			r.configure("sandbox", nil)
+			r.preferJSON()
 			// The simulator ends a token at once or never, and has no rate limit.
 			r.placeholders["sleep 60"] = ""
 			r.placeholders["sleep 2"] = ""

@@ -22,6 +22,7 @@ func quickStart() walkthrough {
 		name: "quick start",
 		page: "README.md",
 		setUp: func(r *reader) {
+			r.preferJSON()
 			r.placeholders["YOUR_CLIENT_ID"] = client.ID
 			r.placeholders["YOUR_AUTH_METHOD"] = client.Method + " ca_cert=@ca.pem base_url=" + r.sim.URL
 		},

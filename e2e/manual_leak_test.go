@@ -28,6 +28,7 @@ type incident struct {
 func (in *incident) begin(r *reader) {
 	in.reader = r
 	r.install()
+	r.preferJSON()
 	in.innocent = r.newAgent("innocent", r.examples("agent"))
 	in.leaker = r.newAgent("leaker", r.examples("agent"))
 	in.innocent.start()

@@ -104,6 +104,9 @@ func (r *reader) actAs(roles ...string) {
 	r.run(r.as(policy))
 }
 
+// preferJSON sets a variable that many shells export. It has -field print quotes.
+func (r *reader) preferJSON() { r.run("VAULT_FORMAT=json") }
+
 // makeNewSecret is what the manual has a person do in Avinode before a rotation.
 func (r *reader) makeNewSecret() { r.makeSecret("new-secret.txt", otherSecret, client.Method) }
 

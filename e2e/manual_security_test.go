@@ -22,6 +22,7 @@ func searchTheAuditLog() walkthrough {
 		page: "docs/security.md",
 		setUp: func(r *reader) {
 			r.install()
+			r.preferJSON()
 			r.sys("sys/mounts/avinode/tune", data{"audit_non_hmac_response_keys": "base_url"})
 			readAs(r, r.env, "earlier") // Its entry has the ID hashed.
 			standbys = r.growCluster()

@@ -37,7 +37,7 @@ func useTokens() walkthrough {
 		setUp: func(r *reader) {
 			r.install()
 			r.actAs("application")
-			r.run("VAULT_FORMAT=json")
+			r.preferJSON()
 		},
 		sections: []section{
 			{"When to read again", []step{

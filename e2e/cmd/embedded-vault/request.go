@@ -22,11 +22,11 @@ func newClient() (*api.Client, error) {
 	return client, err
 }
 
-// request is vault read, write, list or delete. It prints JSON, or one field bare.
+// request is vault read, write, list or delete. It prints JSON, or one field.
 func request(ctx context.Context, verb string, args []string) error {
 	flags := flag.NewFlagSet(verb, flag.ExitOnError)
 	field := flags.String("field", "", "print only this field")
-	format := flags.String("format", "", "raw for a read, or json for a list's keys alone")
+	format := flags.String("format", os.Getenv("VAULT_FORMAT"), "raw for a read, or json for a field in quotes")
 	force := flags.Bool("f", false, "write with no data")
 	detailed := flags.Bool("detailed", false, "list with key_info")
 	_ = flags.Parse(args)
@@ -77,6 +77,8 @@ func request(ctx context.Context, verb string, args []string) error {
 		return printJSON(secret)
 	case secret.Data[*field] == nil:
 		return fmt.Errorf("field %q is not present", *field)
+	case *format == "json":
+		return printJSON(secret.Data[*field])
 	}
 	fmt.Print(secret.Data[*field])
 	return nil
