@@ -62,12 +62,25 @@ func (r *reader) byToken(current, old http.Handler) http.Handler {
 	})
 }
 
+// byLiveness answers a call with a live token in one way, and with any other in another.
+func (r *reader) byLiveness(live, madeUp http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		if r.sim.Live(strings.TrimPrefix(req.Header.Get("Authorization"), "Bearer ")) {
+			live.ServeHTTP(w, req)
+		} else {
+			madeUp.ServeHTTP(w, req)
+		}
+	})
+}
+
 func (r *reader) checkEachAnswerOnTokens(printed string) {
 	const works, ends, none = "the old token works$", "the old token ends$", "none, as "
 	r.answers(printed, works, "old tokens last")
 
 	r.sim.RevokeTokens()
+	calls := r.sim.APICalls()
 	r.answers(r.run(r.lastBlock), works, "the cached token was revoked earlier")
+	assert.Equal(r, calls+2, r.sim.APICalls(), "API calls, with no need of a made-up token")
 
 	r.sim.ReuseTokens(true)
 	r.answers(r.run(r.lastBlock), "the same token$", "tokens are reused")
@@ -87,22 +100,27 @@ func (r *reader) checkEachAnswerOnTokens(printed string) {
 		current, old http.Handler
 		want         string
 	}{
-		"no permission":                  {noPermission, noPermission, works},
-		"no permission, old tokens end":  {noPermission, badToken, ends},
-		"a bare 401 for the old token":   {ok, avinodetest.Respond(401, ""), ends},
-		"invalid_token":                  {ok, avinodetest.Respond(401, `{"error":"invalid_token"}`), ends},
-		"a refusal with status 200":      {ok, apiRefusal(200, "The Authorization header is not valid"), ends},
-		"every token is refused":         {badToken, badToken, none + ".*401"},
-		"every token is refused, by 403": {apiRefusal(403, "Bad Authorization"), apiRefusal(403, "Bad Authorization"), none + ".*403"},
-		"a wrong clock":                  {badClock, badClock, none + ".*Timestamp"},
-		"a wrong clock, the second time": {ok, badClock, none + ".*Timestamp"},
-		"429":                            {tooMany, tooMany, none + ".*429"},
-		"429, the second time":           {ok, tooMany, none + ".*429"},
-		"500":                            {avinodetest.Down(), avinodetest.Down(), none + ".*500"},
-		"503, the second time":           {ok, apiRefusal(503, "Authorization is down"), none + ".*503"},
-		"a firewall's page":              {firewall, firewall, none + ".*not JSON"},
-		"no connection":                  {avinodetest.Reset(), avinodetest.Reset(), none + "curl"},
-		"no connection, the second time": {ok, avinodetest.Reset(), none + "curl"},
+		"every call gets 403":             {noPermission, noPermission, none + ".*made-up"},
+		"every call gets a bare 403":      {avinodetest.Respond(403, ""), avinodetest.Respond(403, ""), none + ".*made-up"},
+		"no permission, then 429":         {noPermission, r.byLiveness(noPermission, tooMany), none + ".*made-up.*429"},
+		"no permission, then a firewall":  {noPermission, r.byLiveness(noPermission, firewall), none + ".*made-up"},
+		"no permission, then a bad clock": {noPermission, r.byLiveness(noPermission, badClock), none + ".*made-up"},
+		"no permission":                   {noPermission, r.byLiveness(noPermission, badToken), works},
+		"no permission, old tokens end":   {noPermission, badToken, ends},
+		"a bare 401 for the old token":    {ok, avinodetest.Respond(401, ""), ends},
+		"invalid_token":                   {ok, avinodetest.Respond(401, `{"error":"invalid_token"}`), ends},
+		"a refusal with status 200":       {ok, apiRefusal(200, "The Authorization header is not valid"), ends},
+		"every token is refused":          {badToken, badToken, none + ".*401"},
+		"every token is refused, by 403":  {apiRefusal(403, "Bad Authorization"), apiRefusal(403, "Bad Authorization"), none + ".*403"},
+		"a wrong clock":                   {badClock, badClock, none + ".*Timestamp"},
+		"a wrong clock, the second time":  {ok, badClock, none + ".*Timestamp"},
+		"429":                             {tooMany, tooMany, none + ".*429"},
+		"429, the second time":            {ok, tooMany, none + ".*429"},
+		"500":                             {avinodetest.Down(), avinodetest.Down(), none + ".*500"},
+		"503, the second time":            {ok, apiRefusal(503, "Authorization is down"), none + ".*503"},
+		"a firewall's page":               {firewall, firewall, none + ".*not JSON"},
+		"no connection":                   {avinodetest.Reset(), avinodetest.Reset(), none + "curl"},
+		"no connection, the second time":  {ok, avinodetest.Reset(), none + "curl"},
 	} {
 		r.sim.SetAPIFault(r.byToken(tc.current, tc.old))
 		r.answers(r.run(r.lastBlock), tc.want, name)
