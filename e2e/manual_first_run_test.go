@@ -168,6 +168,18 @@ func (r *reader) checkEachAnswerOnAssertions(printed string) {
 	r.answers(printed, "the assertion is accepted$", "the simulator follows RFC 7523")
 	r.contains(r.write("check/sandbox", nil).Data["token_detail"], "got token", "by client_secret_jwt")
 
+	r.sim.SetFault(avinodetest.Down())
+	r.answers(r.run(r.lastBlock), "none", "the secret is stored already, and Avinode is down")
+	r.sim.SetFault(nil)
+
+	mayOnlyWrite := r.as(`path "avinode/config/*" { capabilities = ["update"] }`)
+	r.answers(r.run("("+mayOnlyWrite+"\n"+r.lastBlock+")"), "none", "check/ is denied")
+
+	unverified := rand.Text()
+	r.save(r.dir, "jwt-secret.txt", unverified)
+	r.write("config/sandbox", data{"client_secret": unverified, "verify_connection": false})
+	r.answers(r.run(r.lastBlock), "the assertion is refused$", "the secret was stored without a try")
+
 	r.save(r.dir, "jwt-secret.txt", rand.Text())
 	r.answers(r.run(r.lastBlock), "the assertion is refused$", "Avinode refuses it")
 
