@@ -7,7 +7,8 @@
 # the token, and with 2 if the list may be incomplete.
 #
 # A wrapped response has a row for who asked for it, and one for who unwrapped it.
-# A batch token has no accessor, so its parent's is given on standard error.
+# A batch token has no accessor. For one that is not from a login, standard error gives
+# its parent's, and its policies.
 #
 # Each node of a cluster writes its own audit log, so give those of every node.
 #
@@ -95,6 +96,8 @@ read_entries() {
     def has_token: .response.data | .access_token != null and (.token_id == $id or .token_id == $hash);
     def unwraps: .request.path // "" | endswith("sys/wrapping/unwrap") or endswith("sys/wrapping/rewrap") or endswith("cubbyhole/response");
     def makes_batch_token: .response.auth.token_type == "batch";
+    # A token that was created carries the entity of its creator.
+    def is_from_login: .entity_id != null and (.display_name // "" | startswith("token") | not);
     def summary:
       select(.type == "response")
       | select(has_token or .response.wrap_info != null or unwraps or makes_batch_token)
@@ -111,7 +114,8 @@ read_entries() {
         wrapped_with: .response.wrap_info.token,
         unwrapped_with: [select(unwraps) | .request.data.token, .auth.client_token | strings],
         made_token: .response.auth.client_token,
-        batch_token: (.auth | if .token_type == "batch" and .entity_id == null then .client_token else null end)
+        batch_token: (.auth | if .token_type == "batch" and (is_from_login | not) then .client_token else null end),
+        policies: (.auth.policies // [] | join(", "))
       };
 
     # unchecked gives the salt and hash of one of our tokens whose ID may be hashed with another salt than $hash.
@@ -187,7 +191,7 @@ find_holders() {
     | def is_another_token: split(" ") as $token | any($known[]; .[0] == $token[0] and . != $token);
     def may_be_ours: (.path | test("/(creds|refresh)/")) and if $engines == [] then .is_plugin else .engine | IN($engines[]) end;
       ($holders[] | "row \(.row | @tsv)"),
-      ($holders | unique_by(.batch_token)[] | select(.batch_token != null) | "note The batch token in the row of \(.time) \(parent)."),
+      ($holders | unique_by(.batch_token)[] | select(.batch_token != null) | "note The batch token in the row of \(.time) \(parent). Its policies: \(.policies)"),
       ([$all[].problem | values] | unique[] | "problem \(.)"),
       ($all[] | [.unchecked // {} | to_entries[] | select(.key | is_another_token | not).value[]] as $times | select($times != [])
         | "problem The hash may not fit \(.log) from \($times | min) to \($times | max): each audit device has its own salt, and a new one if it is enabled again."),
