@@ -14,6 +14,49 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+const tokenRunbook = "If a token leaks"
+
+// The sh blocks of tokenRunbook.
+const (
+	findTheLeaker = iota
+	disableTheEntity
+	fetchANewToken
+	searchForTheNewToken
+	storeTheAPIToken
+)
+
+// holder is a row of the audit search.
+type holder struct{ name, entity, accessor, role string }
+
+func holders(printed string) []holder {
+	var all []holder
+	for line := range strings.Lines(printed) {
+		if cells := strings.Split(strings.TrimSpace(line), "\t"); len(cells) == 7 && cells[0] != "TIME" {
+			all = append(all, holder{name: cells[1], entity: cells[2], accessor: cells[3], role: cells[6]})
+		}
+	}
+	return all
+}
+
+// pickRow is the responder, who knows the leaker by its name or role.
+func (r *reader) pickRow(printed, leaker string) {
+	for _, h := range holders(printed) {
+		if h.name == leaker || h.role == leaker {
+			r.placeholders["THE_ENTITY"] = h.entity
+			r.placeholders["THE_ACCESSOR"] = h.accessor
+			return
+		}
+	}
+	r.Fatalf("%s has no row in:\n%s", leaker, printed)
+}
+
+// noteTheNewID takes it from what check/ printed.
+func (r *reader) noteTheNewID(printed string) {
+	id := regexp.MustCompile(`got token (\w+)`).FindStringSubmatch(printed)
+	require.NotNil(r, id, printed)
+	r.placeholders["THE_NEW_ID"] = id[1]
+}
+
 // incident is a leaker that keeps trying to get secrets, beside an innocent
 // application. Both run the example's Agent.
 type incident struct {
@@ -29,6 +72,7 @@ func (in *incident) begin(r *reader) {
 	in.reader = r
 	r.install()
 	r.preferJSON()
+	r.reachNodes(r.env)
 	in.innocent = r.newAgent("innocent", r.examples("agent"))
 	in.leaker = r.newAgent("leaker", r.examples("agent"))
 	in.innocent.start()
@@ -99,29 +143,40 @@ func (in *incident) checkLoginDenied(string) {
 	assert.Equal(in, http.StatusForbidden, statusOf(err), "the leaker's login")
 }
 
-func (in *incident) checkVaultTokensDenied(string) {
+func (in *incident) checkVaultTokensDenied() {
 	for _, vaultToken := range in.vaultTokens {
 		_, err := in.readWith(vaultToken)
 		assert.Equal(in, http.StatusForbidden, statusOf(err), "the leaker's read")
 	}
 }
 
-func (in *incident) checkVaultHasALiveToken(printed string) {
-	token := in.token("prod")
-	in.accepted(token)
-	assert.Contains(in, printed, "got token "+tokenID(token))
-}
+// lastSteps are steps 3 to 7 of tokenRunbook, with which both runbooks end.
+func (in *incident) lastSteps() []step {
+	saveAPIToken := func() { in.save(in.dir, "new-api-token.txt", otherAPIToken+"\n") }
+	return []step{
+		in.step(func() { in.sim.RevokeTokens() }, func(printed string) {
+			in.noteTheNewID(printed)
+			assert.Contains(in, in.try(tokenRunbook, searchForTheNewToken), "No entry shows")
+			token := in.token("prod")
+			in.accepted(token)
+			assert.Equal(in, tokenID(token), in.placeholders["THE_NEW_ID"])
+		}),
+		in.step(nil, func(printed string) {
+			in.pickRow(printed, "root")
+			assert.NotContains(in, printed, "leaker")
+		}),
+		in.step(saveAPIToken, func(string) {
+			in.sim.ReplaceAPIToken(otherAPIToken)
+			in.apiToken = otherAPIToken
+			in.innocent.start()
+			in.leaker.launch()
+			in.checkItIsOver()
 
-// replaceAPIToken is the last block of both runbooks, and the step that follows it.
-func (in *incident) replaceAPIToken() step {
-	before := func() { in.save(in.dir, "new-api-token.txt", otherAPIToken+"\n") }
-	return in.step(before, func(string) {
-		in.sim.ReplaceAPIToken(otherAPIToken)
-		in.apiToken = otherAPIToken
-		in.innocent.start()
-		in.leaker.launch()
-		in.checkItIsOver()
-	})
+			printed := in.try(tokenRunbook, searchForTheNewToken)
+			in.pickRow(printed, "innocent")
+			assert.NotContains(in, printed, "leaker")
+		}),
+	}
 }
 
 func (in *incident) checkItIsOver() {
@@ -129,7 +184,7 @@ func (in *incident) checkItIsOver() {
 		return strings.Contains(in.leaker.process.Log(), "Code: 403")
 	})
 	in.leakerTriesAgain()
-	in.checkVaultTokensDenied("")
+	in.checkVaultTokensDenied()
 	for _, token := range append(in.accessTokens, in.file(in.leaker.dir+"/out/token")) {
 		assert.False(in, in.sim.Live(token), "the leaker has a live token")
 	}
@@ -142,57 +197,19 @@ func (in *incident) checkItIsOver() {
 
 func tokenLeak() walkthrough {
 	in := &incident{}
-	var search string
-	// pickRows is the responder, who takes the entity and the accessor from the search's rows.
-	pickRows := func(printed string) {
-		search = in.lastBlock
-		for row := range strings.Lines(printed) {
-			cells := strings.Split(row, "\t")
-			name, entity, accessor, role := cells[1], cells[2], cells[3], strings.TrimSpace(cells[6])
-			if role == "leaker" {
-				in.placeholders["THE_ENTITY"] = entity
-			}
-			if name == "token-leaker" {
-				in.placeholders["THE_ACCESSOR"] = accessor
-			}
-		}
-		assert.Contains(in, in.placeholders, "THE_ENTITY", printed)
-		assert.Contains(in, in.placeholders, "THE_ACCESSOR", printed)
+	firstSteps := []step{
+		in.step(nil, func(printed string) { in.pickRow(printed, "leaker") }),
+		in.step(nil, in.checkLoginDenied),
 	}
 	return walkthrough{
 		name: "a token leaks",
 		page: "docs/security.md",
 		setUp: func(r *reader) {
 			in.begin(r)
-			r.reachNodes(r.env)
-			withNoEntity := r.login("leaker", r.examplePolicy("application"))
-			parent := r.login("parent", r.examplePolicy("application")+`path "auth/token/create" { capabilities = ["update"] }`)
-			batch := r.must(parent.Logical().Write("auth/token/create", data{"type": "batch"})).Auth.ClientToken
-			in.vaultTokens = append(in.vaultTokens, withNoEntity.Token(), batch)
 			r.save(r.dir, "found-token.txt", r.file(in.leaker.dir+"/out/headers"))
 		},
-		sections: []section{{"If a token leaks", []step{
-			in.step(nil, pickRows),
-			in.step(nil, in.checkLoginDenied),
-			in.step(func() { in.actAs("responder", "token-revoker") }, func(printed string) {
-				assert.Contains(in, printed, "revoked: yes")
-				assert.Contains(in, in.run(in.lastBlock), "revoked: no", "for a Vault token that is gone")
-				in.revokeTheBatchTokensParent(search)
-				in.checkVaultTokensDenied(printed)
-				in.actAs("responder")
-			}),
-			in.step(func() { in.sim.RevokeTokens() }, in.checkVaultHasALiveToken),
-			in.replaceAPIToken(),
-		}}},
+		sections: []section{{tokenRunbook, append(firstSteps, in.lastSteps()...)}},
 	}
-}
-
-// revokeTheBatchTokensParent runs the last block again, with the accessor that search names.
-func (in *incident) revokeTheBatchTokensParent(search string) {
-	printed := in.run("{\n" + search + "} 2>&1")
-	parent := regexp.MustCompile(`has a parent with the accessor (\S+)\.`).FindStringSubmatch(printed)
-	require.NotNil(in, parent, printed)
-	assert.Contains(in, in.run(strings.ReplaceAll(in.lastBlock, in.placeholders["THE_ACCESSOR"], parent[1])), "revoked: yes")
 }
 
 func (in *incident) leakerEntity() string {
@@ -203,11 +220,13 @@ func (in *incident) leakerEntity() string {
 
 func clientSecretLeak() walkthrough {
 	in := &incident{clientSecret: secret}
-	revokeSecretThenTokens := func() {
+	revokeTheSecretAndGoOn := func(printed string) {
+		in.checkExpiryRecorded(printed)
 		require.NotEmpty(in, in.askAvinode(), "the old secret works until it is revoked")
 		in.revokeOldSecret()
-		in.leakerTriesAgain()
-		in.sim.RevokeTokens()
+		for i, s := range in.lastSteps() {
+			in.follow(s, in.page.blocks[tokenRunbook][fetchANewToken+i])
+		}
 	}
 	return walkthrough{
 		name: "a client secret leaks",
@@ -215,12 +234,8 @@ func clientSecretLeak() walkthrough {
 		setUp: func(r *reader) {
 			in.begin(r)
 			r.placeholders["THE_ENTITY"] = in.leakerEntity()
+			in.checkLoginDenied(r.try(tokenRunbook, disableTheEntity))
 		},
-		sections: []section{{"If a client secret leaks", []step{
-			in.step(nil, in.checkLoginDenied),
-			in.step(func() { in.makeNewSecret() }, func(printed string) { in.checkExpiryRecorded(printed) }),
-			in.step(revokeSecretThenTokens, in.checkVaultHasALiveToken),
-			in.replaceAPIToken(),
-		}}},
+		sections: []section{{"If a client secret leaks", []step{in.step(func() { in.makeNewSecret() }, revokeTheSecretAndGoOn)}}},
 	}
 }

@@ -26,6 +26,7 @@ const otherAPIToken = "Rt5Yu7Io9Pa1Sd3Fg"
 // server and the files that the manual has them save.
 type reader struct {
 	*env
+	page         page
 	dir, plugins string
 	shell        string            // holds the shell's variables between blocks, and its programs
 	placeholders map[string]string // what the manual leaves to its reader
@@ -33,14 +34,14 @@ type reader struct {
 	lastBlock    string            // with its placeholders filled in
 }
 
-func newReader(t *testing.T) *reader {
+func newReader(t *testing.T, p page) *reader {
 	// Go sends every request through a proxy but those to loopback.
 	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		t.Errorf("the manual made a request to %s", req.Host)
 		w.WriteHeader(http.StatusForbidden)
 	}))
 	t.Cleanup(proxy.Close)
-	r := &reader{dir: t.TempDir(), plugins: t.TempDir(), shell: t.TempDir()}
+	r := &reader{page: p, dir: t.TempDir(), plugins: t.TempDir(), shell: t.TempDir()}
 	r.env = bareVault(t, func(o *harness.Options) {
 		o.Raft = true
 		o.PluginDir = r.plugins
@@ -87,10 +88,13 @@ func (r *reader) copyCheckout() {
 func (r *reader) newCommit() { r.git(r.dir, "commit", "--allow-empty", "-m", "change") }
 
 // install gets to where the installing pages end, with a connection named prod.
-func (r *reader) install() {
+func (r *reader) install() { r.installWith() }
+
+// installWith is install with more variables for the script.
+func (r *reader) installWith(vars ...string) {
 	plugin := filepath.Join(r.plugins, harness.PluginName)
 	r.output(exec.Command("cp", filepath.Join(pluginDir, harness.PluginName), plugin))
-	r.register(true, plugin)
+	r.register(true, plugin, vars...)
 	r.run("plugin=" + plugin)
 	r.configure("prod", nil)
 }
@@ -144,16 +148,26 @@ func (r *reader) follow(s step, block string) {
 	if s.before != nil {
 		s.before(r)
 	}
-	var pairs []string
-	for placeholder, value := range r.placeholders {
-		pairs = append(pairs, placeholder, value)
-	}
-	r.lastBlock = strings.NewReplacer(pairs...).Replace(block)
+	r.lastBlock = r.fillIn(block)
 	printed := r.run(r.lastBlock)
 	s.check(r, printed)
 	if r.Failed() {
 		r.Fatalf("after this block:\n%s", block)
 	}
+}
+
+func (r *reader) fillIn(block string) string {
+	var pairs []string
+	for placeholder, value := range r.placeholders {
+		pairs = append(pairs, placeholder, value)
+	}
+	return strings.NewReplacer(pairs...).Replace(block)
+}
+
+// try runs a block out of turn, and returns all that a terminal would show. Like a
+// terminal's shell, it goes on after a command that fails.
+func (r *reader) try(heading string, position int) string {
+	return r.run("{\n" + r.fillIn(r.page.blocks[heading][position]) + "} 2>&1 || true")
 }
 
 // run runs a script, in which every command must succeed, with the variables and

@@ -5,7 +5,7 @@ import (
 )
 
 func securityWalkthroughs() []walkthrough {
-	return []walkthrough{searchTheAuditLog(), tokenLeak(), clientSecretLeak()}
+	return []walkthrough{searchTheAuditLog(), tokenLeak(), createdTokenLeak(), clientSecretLeak()}
 }
 
 // searchTheAuditLog has a failover between two readers of one token.

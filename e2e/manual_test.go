@@ -58,7 +58,7 @@ func TestManual_Walkthroughs(t *testing.T) {
 				t.Skip("NOT RUN, as " + strings.Join(reasons, "; "))
 			}
 			t.Parallel()
-			w.follow(newReader(t), manual[w.page])
+			w.follow(newReader(t, manual[w.page]))
 		})
 	}
 }
@@ -77,12 +77,12 @@ func (w walkthrough) reasonsNotToRun() []string {
 	return reasons
 }
 
-func (w walkthrough) follow(r *reader, p page) {
+func (w walkthrough) follow(r *reader) {
 	if w.setUp != nil {
 		w.setUp(r)
 	}
 	for _, s := range w.sections {
-		blocks := p.blocks[s.heading]
+		blocks := r.page.blocks[s.heading]
 		require.Len(r, blocks, len(s.steps), "the sh blocks under %q", s.heading)
 		for i, step := range s.steps {
 			r.follow(step, blocks[i])

@@ -155,10 +155,14 @@ func TestTerraform_WritesLeakedValuesBack(t *testing.T) {
 	w.apply()
 	assert.Equal(t, apiToken, w.read("creds/prod").Data["api_token"])
 
+	w.addOtherSecret()
+	w.write("rotate/prod", data{"client_secret": otherSecret})
+	w.run("apply", "-auto-approve")
+	w.write("rotate/prod", data{"client_secret": otherSecret}) // This would fail if it were still in use.
+
 	next := client
 	next.Secret = otherSecret
 	w.sim.SetClients(next)
-	w.write("rotate/prod", data{"client_secret": otherSecret})
 	w.contains(w.fails("apply", "-auto-approve"), "this client_secret was retired")
 
 	w.setSecret(otherSecret)

@@ -27,7 +27,7 @@ path "sys/audit-hash/file" {
   capabilities = ["update"]
 }
 
-# To cut off a leaker that has an entity. This cannot enable one again.
+# To cut off a leaker that logged in. This cannot enable one again.
 path "identity/entity/id/*" {
   capabilities       = ["update"]
   allowed_parameters = { disabled = [true, "true"] }
