@@ -87,6 +87,32 @@ func TestRegister_KeepsOrNamesThePluginsEnvironment(t *testing.T) {
 	e.contains(e.register(true, first), "not carried over", "PLUGIN_ENV")
 }
 
+// Vault's CLI does so on a terminal, if VAULT_ADDR is not set.
+func TestScripts_TakeNoWarningOfTheCLIForAValue(t *testing.T) {
+	tool(t, "jq")
+	t.Parallel()
+	e := bareVault(t, onRaft)
+	auditLog := e.audit()
+	cli := e.save(t.TempDir(), "cli", "#!/bin/sh\necho 'WARNING! VAULT_ADDR and -address unset.' >&2\nexec '"+binary+`' "$@"`)
+	e.check(os.Chmod(cli, 0o700))
+	warns := "VAULT_BIN=" + cli
+
+	for _, step := range [][2]string{{harness.PluginName, version}, {nextPlugin, nextVersion}} {
+		file := filepath.Join(pluginDir, step[0])
+		e.register(true, file, warns)
+		assert.Equal(t, step[1], e.runningVersion())
+		e.configure("prod", nil)
+		e.token("prod")
+		e.register(true, file, warns)
+		assert.Equal(t, 1, e.number(e.read("status/prod"), "reads"), "reads, which a needless reload would reset")
+	}
+
+	e.sys("sys/wrapping/unwrap", data{"token": e.wrap(e.vault.Client, "avinode/creds/prod", nil)})
+	who := e.vault.Command(t.Context(), "../scripts/who-had-token.sh", tokenID(e.token("prod")), auditLog)
+	who.Env = append(who.Env, warns, "AUDIT_DEVICE=file")
+	e.contains(e.output(who), "sys/wrapping/unwrap")
+}
+
 func TestRegister_NamesAFileThatDoesNotExist(t *testing.T) {
 	t.Parallel()
 	e := &env{T: t, vault: shared}

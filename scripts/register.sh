@@ -39,6 +39,14 @@ sum=$(sha256 - <"$file" | cut -c1-64)
 
 warn() { echo "$*" >&2; }
 
+# output_or_error COMMAND... prints its standard output, and its standard error only if
+# it fails. A CLI that succeeds can warn there, which is no part of its answer.
+output_or_error() {
+  { error=$("$@" 2>&1 >&3) && return; } 3>&1
+  echo "$error"
+  return 1
+}
+
 quote() { printf '"%s"' "$(printf %s "$1" | sed 's/[\\"]/\\&/g')"; }
 
 env=
@@ -85,9 +93,9 @@ can_declare() {
 shared() {
   body=$1
   shift
-  answer=$(printf %s "$body" | root "$@" 2>&1) && echo "$answer" && return
+  answer=$(printf %s "$body" | output_or_error root "$@") && echo "$answer" && return
   case $answer in *"permission denied"*)
-    answer=$(printf %s "$body" | cli "$@" 2>&1) && echo "$answer" && return ;;
+    answer=$(printf %s "$body" | output_or_error cli "$@") && echo "$answer" && return ;;
   esac
   echo "$answer"
   return 1
@@ -99,7 +107,7 @@ mount_field() { cli read -field="$1" "sys/mounts/$mount"; }
 
 # mount_type prints nothing if nothing is mounted.
 mount_type() {
-  type=$(mount_field type 2>&1) && echo "$type" && return
+  type=$(output_or_error mount_field type) && echo "$type" && return
   case $type in *"No secret engine mount"*) ;; *) die "$type" ;; esac
 }
 
