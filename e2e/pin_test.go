@@ -102,3 +102,23 @@ func TestRegister_ARunThatChangesNothingNeedsOnlyReads(t *testing.T) {
 	e.register(true, file)
 	e.register(true, file, e.as(`path "sys/*" { capabilities = ["read", "sudo"] }`))
 }
+
+func TestRegister_WarnsIfItMayNotRecordAPinnedVersionThatRuns(t *testing.T) {
+	needPins(t)
+	t.Parallel()
+	e := bareVault(t, nil)
+	first, next := filepath.Join(pluginDir, harness.PluginName), filepath.Join(pluginDir, nextPlugin)
+	e.register(true, next)
+	e.register(true, first)
+	mayNotTune := e.as(`
+path "sys/*" { capabilities = ["read", "sudo"] }
+path "sys/plugins/reload/backend" { capabilities = ["update"] }`)
+	e.contains(e.register(false, next, mayNotTune), "permission denied")
+
+	e.pin(nextVersion)
+	e.sys("sys/plugins/reload/backend", data{"mounts": "avinode"})
+	for _, token := range []string{mayNotTune, e.as(`path "sys/*" { capabilities = ["read"] }`)} {
+		e.contains(e.register(true, next, token), "may not tune it", "is running avinode "+nextVersion)
+	}
+	assert.Equal(t, version, e.storedVersion())
+}

@@ -141,9 +141,15 @@ name_version() {
   fi
   case $refusal in
     *pinned*version*) follow_pin "$refusal" ;;
-    *"permission denied"*) stores_version || die "$refusal" ;;
+    *"permission denied"*) stores_version || do_without_tuning "$refusal" ;;
     *) die "$refusal" ;;
   esac
+}
+
+# do_without_tuning REFUSAL fails unless the mount needs nothing else, as after a pin was moved.
+do_without_tuning() {
+  [ -n "$is_up_to_date" ] || die "$1"
+  warn "$mount/ keeps another version as its own, and this token may not tune it. Unless $version is pinned, run this with a token that may before the next restart."
 }
 
 # follow_pin REFUSAL is name_version under a pin, where Vault refuses to have any version
@@ -294,7 +300,7 @@ never_declare="A server with a plugin block for a version that this script has r
 namespace=${BAO_NAMESPACE:-${VAULT_NAMESPACE:-}}
 catalog_is_shared=${namespace:+"
 The catalog is in the root namespace. If this token is of $namespace, have someone with a token of the root namespace run this, with the same VAULT_NAMESPACE."}
-written='' reloaded='' undone='' may_have_entry=''
+written='' reloaded='' undone='' may_have_entry='' is_up_to_date=''
 if entry_sum=$(entry_field sha256); then
   register
 else
@@ -308,6 +314,7 @@ elif [ -n "$written" ] || ! running || ! serves; then
   reload || die "The reload failed. To go back, run this again with the previous version's file."
   reloaded=true
 elif is_vault || ! stores_version; then
+  is_up_to_date=true
   name_version # A pin may have been moved, or deleted, since the mount started.
 fi
 running || die "$mount/ is not running $version with SHA-256 $sum. See Vault's log."
