@@ -120,6 +120,21 @@ func TestRegister_NamesAFileThatDoesNotExist(t *testing.T) {
 	e.contains(e.register(false, missing), "There is no file "+missing)
 }
 
+func TestRegister_SaysThatAFileIsNotExecutable(t *testing.T) {
+	e := newPod(t)
+	content := e.file(filepath.Join(pluginDir, nextPlugin))
+	file := e.save(e.vault.PluginDir(), nextPlugin, content)
+	printed := e.register(false, file)
+	assert.Contains(t, printed, file+" is not executable")
+	assert.NotContains(t, printed, "PLUGIN_VERSION")
+	assert.Equal(t, version, e.storedVersion())
+
+	e.check(os.Chmod(file, 0o700))
+	mereCopy := e.save(t.TempDir(), nextPlugin, content)
+	e.contains(e.register(true, mereCopy, "PLUGIN_VERSION="+nextVersion), "is not executable")
+	assert.Equal(t, nextVersion, e.runningVersion())
+}
+
 func TestRegister_GoingBackAfterAFailedReloadNeedsNoRestart(t *testing.T) {
 	e := newPod(t)
 	token := e.token("a")

@@ -24,6 +24,8 @@ set -euf
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
+warn() { echo "$*" >&2; }
+
 usage="Usage: $0 PLUGIN_FILE [MOUNT]"
 [ -n "${1:-}" ] || die "$usage"
 [ -f "$1" ] || die "There is no file $1. $usage"
@@ -33,11 +35,15 @@ mount=${2:-avinode}
 mount=${mount%/}
 name=${PLUGIN_NAME:-avinode}
 entry=sys/plugins/catalog/secret/$name
+if [ ! -x "$file" ]; then
+  # With PLUGIN_VERSION, this can be a mere copy of the servers' file.
+  not_executable="$file is not executable, and Vault cannot start such a file. Run chmod +x on it, on every server."
+  [ -n "${PLUGIN_VERSION:-}" ] || die "$not_executable"
+  warn "$not_executable"
+fi
 version=${PLUGIN_VERSION:-$("$file" --version | cut -d' ' -f2)}
 [ -n "$version" ] || die "Cannot get the version from $file; set PLUGIN_VERSION."
 sum=$(sha256 - <"$file" | cut -c1-64)
-
-warn() { echo "$*" >&2; }
 
 # output_or_error COMMAND... prints its standard output, and its standard error only if
 # it fails. A CLI that succeeds can warn there, which is no part of its answer.
