@@ -474,3 +474,28 @@ func TestReadModifyWrite_AnUnchangedLifetimeWithNoDateKeepsTheExpiryOnRecord(t *
 		r.has(r.read("config/a"), dates)
 	})
 }
+
+func TestReadModifyWrite_ARetiredSecretDoesNotGetItsSuccessorsLifetime(t *testing.T) {
+	for name, tc := range map[string]struct{ expiry, want data }{
+		"it had a date":           {data{"secret_expires_at": "2000-06-29"}, data{"secret_expires_at": "2000-06-29T00:00:00Z"}},
+		"it had a longer life":    {data{"secret_ttl": "180d"}, data{"secret_expires_at": "2000-06-29T00:00:00Z"}},
+		"it had the same life":    {data{"secret_ttl": "30d"}, data{"secret_expires_at": "2000-01-31T00:00:00Z", "secret_ttl": 30 * daySeconds}},
+		"it had no expiry at all": {nil, data{"secret_expires_at": "2000-01-31T00:00:00Z"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.configure("a", tc.expiry)
+				r.addSecret("post")
+				time.Sleep(60 * oneDay)
+				r.write("rotate/a", data{"client_secret": otherSecret, "secret_ttl": "30d"})
+				body := r.savedReadWithoutExpiry()
+				body["client_secret"] = testSecret
+				for range 3 {
+					r.write("config/a", body)
+					r.has(r.read("config/a"), tc.want)
+					time.Sleep(time.Hour)
+				}
+			})
+		})
+	}
+}

@@ -57,11 +57,15 @@ func (c *Config) asReadModifyWrite(f *input.Form, now time.Time) readModifyWrite
 }
 
 // wouldLoseLifetime reports whether f gives a secret with a secret_ttl and no
-// secret_expires_at, and that secret would have no expiry if secret_ttl were ignored.
+// secret_expires_at, and that secret would lose its lifetime if secret_ttl were ignored.
 func (c *Config) wouldLoseLifetime(f *input.Form) bool {
 	secret := f.Values["client_secret"]
 	if secret == "" || f.Has("secret_expires_at") || f.Values["secret_ttl"] == "0" {
 		return false
+	}
+	// A retired secret gets its expiry back, which no lifetime but its own may replace.
+	if r := c.findRetired(secret); r != nil && !r.ExpiresAt.IsZero() {
+		return f.Values["secret_ttl"] == fmt.Sprint(r.TTL)
 	}
 	return secret != c.ClientSecret || c.Secret().ExpiresAt.IsZero()
 }
