@@ -2,9 +2,10 @@ package e2e
 
 import (
 	"fmt"
-	"net/http"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -13,100 +14,92 @@ import (
 )
 
 func imageWalkthroughs() []walkthrough {
-	return []walkthrough{installFromAnImage(), correctAnEarlierInstall(), moveToOpenBao27(), recoverFromAConflictingBlock()}
+	return []walkthrough{installFromAnImage(), recoverFromAConflictingBlock()}
 }
 
-// useOpenBao27 gives the reader a main configuration file, whose last line has no line
-// end, and a server with 2.7's default from its next start.
-func (r *reader) useOpenBao27(main string) {
-	r.vault.SetDefaults(autoRegister)
-	r.placeholders["/etc/openbao/openbao.hcl"] = r.save(r.dir, "openbao.hcl", main+"# The end")
+// settings are those that the page shows under a heading.
+func (r *reader) settings(heading string) string {
+	require.NotEmpty(r, r.page.hcl[heading], "the settings under %q", heading)
+	return r.fillIn(r.page.hcl[heading])
 }
 
-// loadConfiguration puts avinode.hcl in a configuration directory, where settings can be
-// lost, and returns the main file.
-func (r *reader) loadConfiguration() string {
-	r.putInConfigDir(r.file(r.dir + "/avinode.hcl"))
-	return r.file(r.dir + "/openbao.hcl")
+// blockOf is the plugin block that make dist has written for a version.
+func (r *reader) blockOf(version string) string {
+	return r.file(fmt.Sprintf("%s/dist/%s_%s_%s_%s.hcl", r.dir, harness.PluginName, version, runtime.GOOS, runtime.GOARCH))
 }
 
 // installFromAnImage has 2.7's default, and empties the plugin directory at each
-// restart, as in a pod.
+// restart, as in a pod. Its blocks are in a configuration directory.
 func installFromAnImage() walkthrough {
+	const install = "OpenBao, from an image"
 	var images *registry
 	var token, firstVersion string
-	restart := func(r *reader) {
-		assert.NotContains(r, r.file(r.dir+"/avinode.hcl"), "plugin_")
-		r.restartPodWith(r.loadConfiguration())
+	restartWithBlocks := func(r *reader, versions ...string) {
+		var blocks string
+		for _, version := range versions {
+			blocks += r.blockOf(version)
+		}
+		r.putInConfigDir(blocks)
+		r.restartPodWith(r.settings(install))
 	}
-	checkUpgraded := func(r *reader, _ string) {
-		r.checkUpgraded(token)
-		restart(r)
-		r.checkUpgraded(token)
+	addBlock := func(r *reader, next string) {
+		old := r.runningVersion()
+		restartWithBlocks(r, old, next)
+		assert.Equal(r, old, r.runningVersion())
+		assert.Equal(r, token, r.token("prod"))
+		r.placeholders["THE_VERSION"] = next
+	}
+	removeBlock := func(r *reader, old string) {
+		next := r.placeholders["THE_VERSION"]
+		assert.Equal(r, next, r.runningVersion())
+		restartWithBlocks(r, next)
+		assert.Equal(r, next, r.runningVersion(), "after a restart")
+		assert.Equal(r, token, r.token("prod"))
+		assert.NoFileExists(r, r.pulled(old))
 	}
 	return walkthrough{
 		name:  "install from an image",
 		page:  "docs/openbao.md",
 		needs: needOpenBao,
 		setUp: func(r *reader) {
-			r.useOpenBao27("")
+			r.vault.SetDefaults(autoRegister)
 			images = newRegistry(r.env)
 			r.placeholders["REGISTRY"] = images.addr
 			firstVersion = r.run("scripts/version.sh")
+			r.placeholders["THE_VERSION"] = firstVersion
 		},
 		sections: []section{
-			{"OpenBao, from an image", []step{
+			{install, []step{
 				{check: func(r *reader, _ string) {
-					manifest, err := http.Get("http://" + images.addr + "/v2/" + harness.PluginName + "/manifests/" + firstVersion)
-					r.check(err)
-					defer manifest.Body.Close()
-					assert.Equal(r, http.StatusOK, manifest.StatusCode)
-				}},
-				{check: func(r *reader, _ string) {
-					restart(r)
-					assert.FileExists(r, filepath.Join(r.plugins, "secret-avinode-"+firstVersion))
-					r.checkTheRecipeKeepsASetting()
+					restartWithBlocks(r, firstVersion)
+					assert.FileExists(r, r.pulled(firstVersion))
 				}},
 				{check: func(r *reader, _ string) {
 					r.checkNewMount()
 					assert.Equal(r, true, r.catalogEntry()["oci"], "the entry is of a pulled file")
 					r.configure("prod", nil)
 					token = r.token("prod")
-					restart(r)
+					restartWithBlocks(r, firstVersion)
 					assert.Equal(r, token, r.token("prod"), "with a block for a version that the script registered")
 				}},
 			}},
-			{"Upgrading OpenBao's image", []step{
-				{
-					before: func(r *reader) {
-						r.newCommit()
-						images.publishTo(r.dir+"/dist", r.run("scripts/version.sh"))
-					},
-					check: func(r *reader, _ string) {
-						restart(r)
-						assert.Equal(r, firstVersion, r.runningVersion())
-						assert.Equal(r, token, r.token("prod"))
-					},
+			{"Upgrading OpenBao's image", []step{{
+				before: func(r *reader) {
+					r.newCommit()
+					next := r.run("scripts/version.sh")
+					images.publishTo(r.dir+"/dist", next)
+					addBlock(r, next)
 				},
-				{check: checkUpgraded},
-				{check: func(r *reader, _ string) {
-					checkUpgraded(r, "")
-					assert.NoFileExists(r, filepath.Join(r.plugins, "secret-avinode-"+firstVersion))
-				}},
-			}},
-			{"Going back to an earlier image", []step{
-				{
-					before: func(r *reader) { r.placeholders["THE_OLD_VERSION"] = firstVersion },
-					check: func(r *reader, _ string) {
-						restart(r)
-						r.checkUpgraded(token)
-					},
+				check: func(r *reader, _ string) {
+					removeBlock(r, firstVersion)
+
+					// Going back takes the same steps.
+					secondVersion := r.runningVersion()
+					addBlock(r, firstVersion)
+					r.try("Upgrading OpenBao's image", 0)
+					removeBlock(r, secondVersion)
 				},
-				{check: func(r *reader, _ string) {
-					assert.Equal(r, firstVersion, r.runningVersion())
-					assert.Equal(r, token, r.token("prod"))
-				}},
-			}},
+			}}},
 			{"OpenBao with `plugin_auto_register`", []step{{
 				before: func(r *reader) { r.turnAutoRegisterOnAndOff(images) },
 				check: func(r *reader, _ string) {
@@ -118,16 +111,11 @@ func installFromAnImage() walkthrough {
 	}
 }
 
-// checkTheRecipeKeepsASetting runs the last block again, for a server that wants plugin_auto_register.
-func (r *reader) checkTheRecipeKeepsASetting() {
-	main := r.file(r.dir + "/openbao.hcl")
-	assert.Contains(r, main, `plugin_download_behavior = "fail"`)
-	wanted := strings.Replace(main, noAutoRegister, autoRegister, 1)
-	require.NotEqual(r, main, wanted)
-	r.save(r.dir, "openbao.hcl", wanted)
-	r.run(r.lastBlock)
-	assert.Equal(r, wanted, r.file(r.dir+"/openbao.hcl"))
-	r.save(r.dir, "openbao.hcl", main)
+// The tests of clusters use the example's settings, so the page must show the same.
+func TestManual_ShowsTheSettingsOfTheOpenBaoExample(t *testing.T) {
+	shown := strings.Join(strings.Fields(readManual(t)["docs/openbao.md"].hcl["OpenBao, from an image"]), " ")
+	example := strings.Join(strings.Fields((&env{T: t}).downloadOnly()), " ")
+	assert.Equal(t, `plugin_directory = "/opt/openbao/plugins" `+example, shown)
 }
 
 // catalogEntry is that of the running version.
@@ -147,7 +135,7 @@ func (r *reader) turnAutoRegisterOnAndOff(images *registry) {
 	r.register(true, r.plugins+"/secret-avinode-"+next)
 	assert.Equal(r, true, r.catalogEntry()["declarative"], "the entry is declared")
 	r.restartWith(r.downloadOnly() + block)
-	r.run("version=" + next)
+	r.placeholders["THE_VERSION"] = next
 }
 
 // conflictingBlock declares the version that install has registered.
@@ -156,57 +144,42 @@ func (r *reader) conflictingBlock() string {
 	return fmt.Sprintf(format, harness.PluginName, version, r.sha256(filepath.Join(r.plugins, harness.PluginName)))
 }
 
-// correctAnEarlierInstall starts from the avinode.hcl of an earlier release's manual.
-func correctAnEarlierInstall() walkthrough {
-	const earlierSettings = "plugin_auto_download     = true\nplugin_download_behavior = \"continue\"\n"
-	var images *registry
-	var block string
-	return walkthrough{
-		name:  "correct an earlier install",
-		page:  "docs/openbao.md",
-		needs: needOpenBao,
-		setUp: func(r *reader) {
-			images = newRegistry(r.env)
-			block = images.publish("v1.0.0")
-			r.restartWith(earlierSettings + block)
-			r.register(true, r.pulled("v1.0.0"))
-			r.configure("prod", nil)
-			r.save(r.dir, "avinode.hcl", earlierSettings+block+noAutoRegister)
-			r.useOpenBao27(earlierSettings) // so that the step's lines must override these
-		},
-		sections: []section{{"If you installed from an image with an earlier release", []step{{check: func(r *reader, _ string) {
-			assert.Equal(r, block, r.file(r.dir+"/avinode.hcl"))
-			r.run(r.lastBlock) // A second run does no harm.
-			r.restartPodWith(r.loadConfiguration())
-			r.write("config/prod", data{"description": "on 2.7, with a file that was downloaded again"})
-
-			images.server.Kill()
-			assert.ErrorIs(r, r.tryRestartPodWith(r.loadConfiguration()), harness.ErrExited)
-			images.start()
-			images.publish("v1.0.0")
-		}}}}},
-	}
+func openBaoReader(t *testing.T) *reader {
+	needOpenBao(t)
+	tool(t, "git")
+	return newReader(t, readManual(t)["docs/openbao.md"])
 }
 
-func moveToOpenBao27() walkthrough {
-	return walkthrough{
-		name:  "move to OpenBao 2.7",
-		page:  "docs/openbao.md",
-		needs: needOpenBao,
-		setUp: func(r *reader) {
-			r.install()
-			r.useOpenBao27("")
-			r.save(r.dir, "avinode.hcl", noAutoRegister+r.conflictingBlock())
-		},
-		sections: []section{{"Before you move to OpenBao 2.7", []step{{
-			// The setting in avinode.hcl is not enough.
-			before: func(r *reader) { r.breakWith(r.loadConfiguration(), "conflicts with existing non-declarative plugin") },
-			check: func(r *reader, _ string) {
-				r.restartWith(r.loadConfiguration())
-				r.write("config/prod", data{"description": "on 2.7"})
-			},
-		}}}},
-	}
+// It compiles, so it runs alone.
+func TestManual_CorrectsAnEarlierInstallFromAnImage(t *testing.T) {
+	const earlierSettings = "plugin_auto_download = true\nplugin_download_behavior = \"continue\"\n"
+	r := openBaoReader(t)
+	images := newRegistry(r.env)
+	block := images.publish("v1.0.0")
+	r.restartWith(earlierSettings + noAutoRegister + block)
+	r.register(true, r.pulled("v1.0.0"))
+	r.configure("prod", nil)
+
+	r.vault.SetDefaults(autoRegister)
+	r.putInConfigDir(block)
+	main := r.settings("If you installed from an image with an earlier release") + noAutoRegister
+	r.restartPodWith(main)
+	r.write("config/prod", data{"description": "on 2.7, with a file that was downloaded again"})
+
+	images.server.Kill()
+	assert.ErrorIs(r, r.tryRestartPodWith(main), harness.ErrExited)
+}
+
+func TestManual_MovesToOpenBao27(t *testing.T) {
+	t.Parallel()
+	r := openBaoReader(t)
+	r.install()
+	r.vault.SetDefaults(autoRegister)
+	r.putInConfigDir(noAutoRegister + r.conflictingBlock())
+	r.breakWith("", "conflicts with existing non-declarative plugin") // The setting in avinode.hcl is not enough.
+
+	r.restartWith(r.settings("Before you move to OpenBao 2.7"))
+	r.write("config/prod", data{"description": "on 2.7"})
 }
 
 // recoverFromAConflictingBlock is on 2.7, with no plugin_auto_register in its configuration.

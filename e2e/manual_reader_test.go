@@ -62,7 +62,7 @@ func newReader(t *testing.T, p page) *reader {
 	r.expiry = time.Now().AddDate(0, 0, 60).Format(time.DateOnly)
 	r.placeholders = map[string]string{
 		"/etc/vault/plugins":   r.plugins,
-		"/etc/openbao/plugins": r.plugins,
+		"/opt/openbao/plugins": r.plugins,
 		"linux/amd64":          platform,
 		"linux_amd64":          runtime.GOOS + "_" + runtime.GOARCH,
 		"YYYY-MM-DD":           r.expiry,

@@ -150,6 +150,7 @@ func TestManual_EachLinkLeadsSomewhere(t *testing.T) {
 type page struct {
 	anchors []string            // of its headings
 	blocks  map[string][]string // the sh blocks under each heading
+	hcl     map[string]string   // the hcl blocks under each heading, joined
 	prose   string              // all that is not in a block
 }
 
@@ -169,13 +170,13 @@ func readManual(t *testing.T) map[string]page {
 var (
 	headingOrBlock = regexp.MustCompile("(?ms)^#+ ([^\n]*)$|^ *```(\\w*)\n(.*?)^ *```$")
 	notInAnchor    = regexp.MustCompile(`[^\w -]`)
-	otherLanguages = []string{"console", "go", "hcl", "http", "json", "text"}
+	otherLanguages = []string{"console", "go", "http", "json", "text"}
 )
 
 func readPage(t *testing.T, file string) page {
 	content, err := os.ReadFile(file)
 	require.NoError(t, err)
-	p := page{blocks: map[string][]string{}, prose: headingOrBlock.ReplaceAllString(string(content), "")}
+	p := page{blocks: map[string][]string{}, hcl: map[string]string{}, prose: headingOrBlock.ReplaceAllString(string(content), "")}
 	heading := ""
 	for _, match := range headingOrBlock.FindAllStringSubmatch(string(content), -1) {
 		title, language, body := match[1], match[2], match[3]
@@ -186,6 +187,8 @@ func readPage(t *testing.T, file string) page {
 			p.anchors = append(p.anchors, strings.ReplaceAll(anchor, " ", "-"))
 		case language == "sh":
 			p.blocks[heading] = append(p.blocks[heading], body)
+		case language == "hcl":
+			p.hcl[heading] += body
 		default:
 			assert.Contains(t, otherLanguages, language, "%s: mark this block as sh, so that it is run:\n%s", file, body)
 		}

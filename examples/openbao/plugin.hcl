@@ -1,7 +1,8 @@
 # OpenBao only downloads the plugin, and scripts/register.sh registers it.
 
-# These three settings go in each server's main configuration file, beside
-# plugin_directory. OpenBao can lose them from a file in a configuration directory.
+# These three settings go in each server's main configuration file, beside a
+# plugin_directory that the server can write to, such as /opt/openbao/plugins.
+# OpenBao can lose them from a file in a configuration directory.
 plugin_auto_download = true
 
 # A node that cannot download the plugin exits, which stops a rollout. Under
