@@ -93,6 +93,16 @@ func (w *workspace) edit(pattern, replacement string) {
 	w.save(w.dir, "main.tf", regexp.MustCompile(pattern).ReplaceAllString(before, replacement))
 }
 
+// destroyOnPurpose does what the manual says.
+func (w *workspace) destroyOnPurpose() {
+	example := w.file(w.dir + "/main.tf")
+	w.contains(w.fails("destroy", "-auto-approve"), "prevent_destroy")
+	w.edit(`prevent_destroy = true`, "")
+	w.run("destroy", "-auto-approve")
+	assert.NotContains(w, w.must(w.vault.Logical().Read("sys/mounts")).Data, w.mount+"/")
+	w.save(w.dir, "main.tf", example)
+}
+
 func (e *env) addOtherSecret() {
 	next := client
 	next.Secret = otherSecret
@@ -113,7 +123,7 @@ func TestTerraform_DoesNotDrift(t *testing.T) {
 	assert.True(t, mount.SealWrap, "seal wrapping")
 
 	// A mount that was made without seal wrapping stays.
-	w.run("destroy", "-auto-approve")
+	w.destroyOnPurpose()
 	example := w.file(w.dir + "/main.tf")
 	w.edit(`seal_wrap += true`, "")
 	w.apply()
@@ -143,8 +153,34 @@ func TestTerraform_AnEarlierStateIsTakenOverAndItsMountRenamed(t *testing.T) {
 
 	w.run("destroy", "-auto-approve", "-target=vault_generic_endpoint.prod")
 	assert.Equal(t, token, w.token("prod"), "after a destroy of the connection alone")
-	w.run("destroy", "-auto-approve")
-	assert.NotContains(t, w.must(w.vault.Logical().Read("sys/mounts")).Data, "charter/")
+	w.destroyOnPurpose()
+}
+
+func TestTerraform_NoApplyReplacesAnImportedMount(t *testing.T) {
+	for name, tc := range map[string]struct {
+		mount     data
+		arguments string
+	}{
+		"local":        {data{"type": "avinode", "local": true}, "type = \"avinode\"\nlocal = true"},
+		"another name": {data{"type": "charter"}, `type = "charter"`},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorkspace(t)
+			w.check(w.vault.Register(t.Context(), "charter", harness.PluginName))
+			w.sys("sys/mounts/avinode", tc.mount)
+			w.configure("other", nil)
+			token := w.token("other")
+			w.run("import", "vault_mount.avinode", "avinode")
+			w.contains(w.fails("apply", "-auto-approve"), "prevent_destroy")
+
+			w.edit(`type += "avinode"`, tc.arguments)
+			w.apply()
+			assert.Equal(t, token, w.token("other"))
+
+			w.edit(`(vault_mount\W+)avinode`, "${1}renamed")
+			w.contains(w.run("plan"), "vault_mount.avinode will be destroyed")
+		})
+	}
 }
 
 func TestTerraform_WritesLeakedValuesBack(t *testing.T) {
@@ -249,7 +285,20 @@ func adoptAMount() walkthrough {
 			w.apply()
 			assert.Equal(r, token, r.token("prod"))
 			w.checkOnlyTheScriptStartsANewVersion()
-		}}}}},
+		}}, {
+			before: func(r *reader) {
+				w.edit(`config/prod`, "config/old")
+				w.apply()
+				w.edit(`config/old`, "config/prod")
+				w.apply()
+				r.accepted(r.token("old"))
+				r.placeholders["THE_OLD_NAME"] = "old"
+			},
+			check: func(r *reader, _ string) {
+				assert.Equal(r, []any{"prod"}, r.must(r.vault.Logical().List("avinode/config")).Data["keys"])
+				w.run("plan", "-detailed-exitcode")
+			},
+		}}}},
 	}
 }
 

@@ -42,9 +42,12 @@ resource "vault_mount" "avinode" {
   audit_non_hmac_response_keys = ["token_id"]
   seal_wrap                    = true
 
-  # Seal wrapping can be set only when mounting. Without this, Terraform would
-  # replace an older mount, and so delete its connections.
   lifecycle {
+    # Replacing the mount, as another type or local would, deletes its connections.
+    # To destroy it on purpose, remove this line first.
+    prevent_destroy = true
+
+    # Seal wrapping can be set only when mounting, and an older mount may lack it.
     ignore_changes = [seal_wrap]
   }
 }
@@ -56,8 +59,8 @@ resource "vault_generic_endpoint" "prod" {
   ignore_absent_fields = true
 
   # Otherwise renaming the mount would delete the connection and create it again.
-  # With this, destroying the resource alone leaves the connection and its secret in
-  # Vault. Destroying the mount deletes them.
+  # With this, renaming the connection or destroying this resource leaves the old
+  # connection in Vault, serving tokens. Destroying the mount deletes it.
   disable_delete = true
 
   # Terraform compares these with a read, so write them as a read gives them:
