@@ -3,8 +3,10 @@ package e2e
 import (
 	"bytes"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -14,7 +16,7 @@ import (
 )
 
 func installWalkthroughs() []walkthrough {
-	return []walkthrough{quickStart(), installFromAFile(), upgradeUnderAPin(), restoreASnapshot(), adoptAMount(), moveBetweenNamespaces()}
+	return []walkthrough{quickStart(), installFromAFile(), upgradeUnderAPin(), removeThePlugin(), restoreASnapshot(), adoptAMount(), moveBetweenNamespaces()}
 }
 
 func quickStart() walkthrough {
@@ -88,6 +90,45 @@ func installFromAFile() walkthrough {
 			{"Upgrade", []step{upgrade}},
 			{"Upgrading without the script", []step{upgrade}},
 		},
+	}
+}
+
+// removeThePlugin has two versions in the catalog, and starts with the mistake that the page warns of.
+func removeThePlugin() walkthrough {
+	const heading = "Remove the plugin"
+	deleteTheFilesFirst := func(r *reader) {
+		r.output(exec.Command("cp", filepath.Join(pluginDir, nextPlugin), r.plugins))
+		r.register(true, filepath.Join(r.plugins, nextPlugin))
+		r.token("prod") // for a lease
+		r.restartPodWith("")
+		assert.Contains(r, r.try(heading, 0), "cannot write to storage during setup")
+		r.restartPodWith("", harness.PluginName, nextPlugin)
+	}
+	return walkthrough{
+		name:  "remove the plugin",
+		page:  "docs/install.md",
+		setUp: (*reader).install,
+		sections: []section{{heading, []step{
+			{before: deleteTheFilesFirst, check: func(r *reader, _ string) {
+				assert.NotContains(r, r.must(r.vault.Logical().Read("sys/mounts")).Data, "avinode/")
+			}},
+			{check: func(r *reader, printed string) {
+				r.contains(printed, version, nextVersion)
+				r.placeholders["THE_VERSION"] = version
+			}},
+			{check: func(r *reader, _ string) {
+				r.run(strings.Replace(r.lastBlock, "-version="+version, "", 1))
+				assert.Contains(r, r.try(heading, 1), nextVersion, "after a deregister without -version")
+				r.placeholders["THE_VERSION"] = nextVersion
+				r.try(heading, 2)
+				assert.Empty(r, r.try(heading, 1))
+
+				logged := len(r.vault.Log())
+				r.restartPodWith("")
+				assert.NotContains(r, r.vault.Log()[logged:], "avinode")
+				r.install() // for the checks that end every walkthrough
+			}},
+		}}},
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 	"github.com/hashicorp/vault/api"
 )
 
-// These are the commands with which the manual installs and upgrades the plugin.
+// These are the commands with which the manual installs, upgrades and removes the plugin.
 // Each takes only flags that the same command of Vault's own CLI has.
 
 func administer(ctx context.Context, command string, args []string) error {
@@ -21,6 +21,13 @@ func administer(ctx context.Context, command string, args []string) error {
 	switch command {
 	case "plugin register":
 		return registerPlugin(ctx, client, flags, args)
+	case "plugin deregister":
+		return deregisterPlugin(ctx, client, flags, args)
+	case "plugin list":
+		return listPlugins(ctx, client)
+	case "secrets disable":
+		_ = flags.Parse(args)
+		return client.Sys().UnmountWithContext(ctx, flags.Arg(0))
 	case "secrets enable":
 		return enableSecrets(ctx, client, flags, args)
 	case "secrets tune":
@@ -40,6 +47,28 @@ func registerPlugin(ctx context.Context, client *api.Client, flags *flag.FlagSet
 	}
 	plugin.Name = flags.Arg(1)
 	return client.Sys().RegisterPluginWithContext(ctx, plugin)
+}
+
+func deregisterPlugin(ctx context.Context, client *api.Client, flags *flag.FlagSet, args []string) error {
+	plugin := &api.DeregisterPluginInput{Type: api.PluginTypeSecrets}
+	flags.StringVar(&plugin.Version, "version", "", "the plugin's version")
+	_ = flags.Parse(args)
+	if flags.NArg() != 2 || flags.Arg(0) != "secret" {
+		return errors.New(usage)
+	}
+	plugin.Name = flags.Arg(1)
+	return client.Sys().DeregisterPluginWithContext(ctx, plugin)
+}
+
+func listPlugins(ctx context.Context, client *api.Client) error {
+	plugins, err := client.Sys().ListPluginsWithContext(ctx, &api.ListPluginsInput{Type: api.PluginTypeSecrets})
+	if err != nil {
+		return err
+	}
+	for _, plugin := range plugins.Details {
+		fmt.Println(plugin.Name, plugin.Version)
+	}
+	return nil
 }
 
 const inClearFlag = "audit-non-hmac-response-keys"
