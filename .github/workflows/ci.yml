@@ -12,7 +12,7 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@3d3c42e5aac5ba805825da76410c181273ba90b1 # v7.0.1
         with:
@@ -23,6 +23,11 @@ jobs:
           go-version: "1.26"
           check-latest: true
           cache-dependency-path: "**/go.sum"
+      # Without micromamba, .ci/run would leave out the tests on the full Vault and Terraform.
+      - uses: mamba-org/setup-micromamba@d7c9bd84e824b79d2af72a2d4196c7f4300d3476 # v3.0.0
+        with:
+          init-shell: none
+      - run: micromamba --version
       - run: .ci/run
         env:
           VULN_DB: https://vuln.go.dev
