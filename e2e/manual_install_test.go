@@ -204,6 +204,9 @@ func upgradeUnderAPin() walkthrough {
 			r.run("plugin=$(make -s install PLUGIN_DIR=" + r.plugins + ")")
 			r.register(false, r.run(`echo "$plugin"`))
 			r.placeholders["THE_VERSION"] = r.run("scripts/version.sh")
+			r.actAs("installer")
+			r.contains(r.try("Pinned versions", 0), "permission denied")
+			r.run(r.as(r.examplePolicy("installer") + `path "` + pinPath + `" { capabilities = ["update", "delete"] }`))
 		},
 		sections: []section{{"Pinned versions", []step{
 			{check: func(r *reader, _ string) {
