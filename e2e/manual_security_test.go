@@ -17,6 +17,10 @@ func searchTheAuditLog() walkthrough {
 		r.save(r.dir, "found-token.txt", `"`+tokenOf(creds)+`"`)
 	}
 	listsBothReaders := func(r *reader, printed string) { r.contains(printed, "token-earlier\t", "token-later\t") }
+	gatherAsAnAuditor := func(r *reader) {
+		r.actAs("auditor")
+		r.try(tokenRunbook, findTheLeaker)
+	}
 	return walkthrough{
 		name: "search the audit log",
 		page: "docs/security.md",
@@ -37,8 +41,7 @@ func searchTheAuditLog() walkthrough {
 					assert.Contains(r, r.file(active.vault.Dir()+"/audit.log"), `"token_id":"`+id+`"`)
 					assert.NotContains(r, r.auditLog(), "token-later", "the first node's log")
 				}},
-				{check: func(r *reader, _ string) { r.contains(r.run("cat audit-logs/*/*"), "token-earlier", "token-later") }},
-				{before: func(r *reader) { r.actAs("auditor") }, check: listsBothReaders},
+				{before: gatherAsAnAuditor, check: listsBothReaders},
 			}},
 			{"Searching from a namespace", []step{
 				{check: func(r *reader, printed string) {

@@ -19,7 +19,8 @@
 #
 # With plugin_auto_register, the default from 2.7, OpenBao writes ("declares") catalog
 # entries itself, and no node becomes active if it meets one that came through the
-# API. So this script leaves a declared entry alone, and adds none beside one.
+# API. So this script leaves a declared entry alone, and adds none beside one. It
+# cannot see a server's configuration.
 set -euf
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
