@@ -94,6 +94,7 @@ read_entries() {
 
     def role: .auth.metadata | .role_name // .role // .cert_name // .username;
     def has_token: .response.data | .access_token != null and (.token_id == $id or .token_id == $hash);
+    def salt_and_token: .response.data | "\(.token_type) \(.access_token)";
     def unwraps: .request.path // "" | endswith("sys/wrapping/unwrap") or endswith("sys/wrapping/rewrap") or endswith("cubbyhole/response");
     def makes_batch_token: .response.auth.token_type == "batch";
     # A token that was created carries the entity of its creator.
@@ -106,8 +107,7 @@ read_entries() {
         time, path: .request.path, accessor: .auth.accessor,
         engine: .request.mount_type,
         is_plugin: .request.mount_is_external_plugin,
-        has_token: has_token,
-        token: (.response.data | [.token_type, .access_token]),
+        token: (if has_token then salt_and_token else null end),
         is_unwrap: unwraps,
         is_opaque: (.response.data.response != null),
         no_parent: (.request.data.no_parent // false),
@@ -118,11 +118,9 @@ read_entries() {
         policies: (.auth.policies // [] | join(", "))
       };
 
-    # unchecked gives the salt and hash of one of our tokens whose ID may be hashed with another salt than $hash.
-    def unchecked:
-      .response.data
-      | select($hash != $id and .base_url and .token_type and .token_type != $salt and .token_id != $hash and (.token_id | length != 16))
-      | "\(.token_type) \(.access_token)";
+    # may_hide_token holds for one of our tokens whose ID may be hashed with another salt than $hash.
+    def may_hide_token:
+      .response.data | $hash != $id and .base_url and .token_type and .token_type != $salt and .token_id != $hash and (.token_id | length != 16);
 
     def from_server:
       .object["@level"] != null
@@ -154,7 +152,8 @@ read_entries() {
       elif ($line.rest // "") == "" then .
       elif .kind == "server" or ($line | from_server) then .kind = "server"
       else .kind = "other" end
-      | $line.entry as $entry | reduce ($entry | unchecked) as $token (.; .[$token] = [.[$token][0] // $entry.time, $entry.time]);
+      # The state also has the first and last time of each token that may hide ours.
+      | reduce ($line.entry | select(may_hide_token) | salt_and_token) as $token (.; .[$token] = [.[$token][0] // $line.entry.time, $line.entry.time]);
       if $line == null then {kind, $log, unchecked: del(.kind)}, (select(.kind == "other") | problem("it is not a JSON audit log"))
       else ($line.entry | summary), ($line | damage) end)'
 }
@@ -165,14 +164,15 @@ find_holders() {
   jq -sr '
     # A key that several entries share, as a masked one does, leads to none of them.
     def index_by(key):
-      reduce (.[] | select(key != null)) as $entry ({};
-        ($entry | key) as $key | .[$key] = if has($key) and .[$key].row != $entry.row then null else $entry end);
+      reduce (map(select(key != null)) | group_by(key)[]) as $group ({};
+        .[$group[0] | key] = ($group | if map(.row) | min == max then .[0] else null end));
 
     [to_entries[] | .value + {position: .key}] as $all
     | ($all | index_by(.wrapped_with)) as $wrapped
     | ($all | index_by(.made_token)) as $made
-    # An entry, and those that wrapped its response, back to the request itself.
-    | def trail: limit(($wrapped | length) + 1; recurse(first($wrapped[.unwrapped_with[]] | values)));
+    | ($wrapped | length + 1) as $longest
+    # An entry, and those that wrapped its response, back to the request itself. A masked rewrap can lead to itself.
+    | def trail: limit($longest; recurse(first($wrapped[.unwrapped_with[]] | values)));
     def origin: last(trail);
     def parent:
       ($made[.batch_token] | if . == null then {} else origin end)
@@ -182,12 +182,12 @@ find_holders() {
         # A token role, or a no_parent that the log has hashed, leaves it open.
         else "was made through \(.path), so it may be an orphan. If not, it has a parent with the accessor \(.accessor)" end;
 
-    ([$all[] | select(.has_token) | trail] | unique_by(.position)) as $holders
+    ([$all[] | select(.token) | trail] | unique_by(.position)) as $holders
     | [$all[].kind] as $kinds
     # The plugin can have any name in the catalog, and only a holder shows which.
     | ($holders | map(.engine) | unique) as $engines
     # A holder also shows what the token hashes to with its salt.
-    | ($holders | map(select(.has_token).token | select(.[0] != "Bearer")) | unique) as $known
+    | ($holders | map(.token | values) | unique | map(split(" ") | select(.[0] != "Bearer"))) as $known
     | def is_another_token: split(" ") as $token | any($known[]; .[0] == $token[0] and . != $token);
     def may_be_ours: (.path | test("/(creds|refresh)/")) and if $engines == [] then .is_plugin else .engine | IN($engines[]) end;
       ($holders[] | "row \(.row | @tsv)"),
@@ -195,7 +195,7 @@ find_holders() {
       ([$all[].problem | values] | unique[] | "problem \(.)"),
       ($all[] | [.unchecked // {} | to_entries[] | select(.key | is_another_token | not).value[]] as $times | select($times != [])
         | "problem The hash may not fit \(.log) from \($times | min) to \($times | max): each audit device has its own salt, and a new one if it is enabled again."),
-      ($holders[] | select(.has_token and origin.is_unwrap)
+      ($holders[] | select(.token and origin.is_unwrap)
         | "problem The token was unwrapped at \(.time), but no entry shows who asked for it."),
       ($all[] | select(.is_opaque) | origin | select(may_be_ours or any(.unwrapped_with[]; in($wrapped)))
         | "problem This wrapped response was read through cubbyhole/response, which does not show its token: \(.row | join(" "))"),
