@@ -192,11 +192,15 @@ func TestAuditSearch_ChecksThatTheHashFitsTheLog(t *testing.T) {
 			e.sys("sys/wrapping/unwrap", data{"token": e.wrap(e.vault.Client, path, nil)})
 		}
 		e.sys("team/a", data{"access_token": "a", "token_id": "b", "token_type": "c"})
+		e.sys("team/b", data{"access_token": "a", "base_url": "b", "token_type": "c"})
 		return reads{
-			inClear:     e.addedTo(auditLog, func() { e.token("prod") }),
-			wrapped:     e.addedTo(auditLog, func() { unwrap("avinode/creds/prod") }),
-			otherToken:  e.addedTo(auditLog, func() { unwrap("avinode/creds/other") }),
-			otherEngine: e.addedTo(auditLog, func() { e.must(e.vault.Logical().Read("team/a")) }),
+			inClear:    e.addedTo(auditLog, func() { e.token("prod") }),
+			wrapped:    e.addedTo(auditLog, func() { unwrap("avinode/creds/prod") }),
+			otherToken: e.addedTo(auditLog, func() { unwrap("avinode/creds/other") }),
+			otherEngine: e.addedTo(auditLog, func() {
+				e.must(e.vault.Logical().Read("team/a"))
+				e.must(e.vault.Logical().Read("team/b"))
+			}),
 		}
 	}
 	old := readInEachWay()

@@ -115,12 +115,13 @@ read_entries() {
         unwrapped_with: [select(unwraps) | .request.data.token, .auth.client_token | strings],
         made_token: .response.auth.client_token,
         batch_token: (.auth | if .token_type == "batch" and (is_from_login | not) then .client_token else null end),
-        policies: (.auth.policies // [] | join(", "))
+        policies: ([.auth.policies] | flatten | join(", "))
       };
 
     # may_hide_token holds for one of our tokens whose ID may be hashed with another salt than $hash.
     def may_hide_token:
-      .response.data | $hash != $id and .base_url and .token_type and .token_type != $salt and .token_id != $hash and (.token_id | length != 16);
+      .type == "response" and $hash != $id
+      and (.response.data | .token_id and .token_type and .base_url and .token_type != $salt and .token_id != $hash and (.token_id | length != 16));
 
     def from_server:
       .object["@level"] != null
