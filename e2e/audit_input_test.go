@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"archive/tar"
 	"compress/gzip"
 	binaryorder "encoding/binary"
 	"encoding/json"
@@ -100,6 +101,9 @@ func TestAuditSearch_ReadsItsInputOrSaysThatItCannot(t *testing.T) {
 	}{
 		"plain":        {entry + `{"type":"requ`, 0, true},
 		"gzip":         {packed, 0, true},
+		"tar":          {e.tarred(logLine, entry), 0, true},
+		"tar.gz":       {gzipped(e.tarred(entry, logLine)), 0, true},
+		"cut tar":      {e.tarred(entry, logLine)[:1536], 2, true},
 		"cut gzip":     {packed[:len(packed)-4], 2, true},
 		"cut entry":    {entry + entry[:len(entry)-3], 2, true},
 		"server log":   {"==> Vault server started!\n" + logLine + entry, 0, true},
@@ -114,7 +118,7 @@ func TestAuditSearch_ReadsItsInputOrSaysThatItCannot(t *testing.T) {
 		"other token":  {strings.ReplaceAll(entry, id, "fedcba9876543210"), 1, false},
 		"Docker":       {fmt.Sprintf(`{"log":%q}`, entry), 0, true},
 		"NULs first":   {"\x00\x00\x00" + entry, 0, true},
-		"colours":      {"\x1b[1m==> Z\xfcrich\x1b[0m\r\n\t{0x1, 0x2}\n" + entry, 0, true},
+		"colours":      {"\x1b[1m==> Z\xfcrich\x1b[m\x0f\r\n\t{0x1, 0x2}\n" + entry, 0, true},
 		"a sidecar":    {`{"time":"a","type":"b","request":{"path":"c"}}` + "\n" + entry, 0, true},
 		"a web server": {`{"type":"request","response":"ok"}` + "\n" + entry, 0, true},
 		"flattened":    {strings.Replace(entry, `"app"`, `"app","policies":"a,b"`, 1), 0, true},
@@ -146,6 +150,17 @@ func gzipped(text string) string {
 	return packed.String()
 }
 
+func (e *env) tarred(logs ...string) string {
+	var archive strings.Builder
+	w := tar.NewWriter(&archive)
+	for i, log := range logs {
+		e.check(w.WriteHeader(&tar.Header{Name: fmt.Sprint("audit.log.", i), Size: int64(len(log))}))
+		fmt.Fprint(w, log)
+	}
+	e.check(w.Close())
+	return archive.String()
+}
+
 func TestAuditSearch_AccountsForEveryLine(t *testing.T) {
 	tool(t, "jq")
 	e := newVault(t, nil)
@@ -160,14 +175,16 @@ func TestAuditSearch_AccountsForEveryLine(t *testing.T) {
 
 	type damage struct{ log, says string }
 	cases := map[string]damage{
-		"a compressed log at the end":    {whole + gzipped(whole), notText},
-		"a compressed log in the middle": {whole + gzipped(whole) + whole, notText},
-		"a compressed log as a prefix":   {whole + "\x1f\x8b\x08\x00 " + whole, notText},
-		"UTF-16 at the end":              {whole + strings.Join(strings.Split(entry, ""), "\x00"), notText},
-		"two entries on a line":          {whole + request + entry, cut},
-		"an entry in other JSON":         {whole + `{"@level":"info","record":` + strings.TrimSpace(entry) + "}\n", cut},
-		"an entry in a string":           {whole + fmt.Sprintf(`{"message":%q}`, entry) + "\n", cut},
-		"the middle of an entry":         {whole + serverLine + `secret","mount_point":"avinode/"` + "\n", cut},
+		"a compressed log at the end":      {whole + gzipped(whole), notText},
+		"a compressed log in the middle":   {whole + gzipped(whole) + whole, notText},
+		"a compressed log as a prefix":     {whole + "\x1f\x8b\x08\x00 " + whole, notText},
+		"UTF-16 at the end":                {whole + strings.Join(strings.Split(entry, ""), "\x00"), notText},
+		"NULs where a crash lost entries":  {whole + "\x00\x00\x00" + whole, notText},
+		"an archive with a compressed log": {e.tarred(whole, gzipped(whole)), notText},
+		"two entries on a line":            {whole + request + entry, cut},
+		"an entry in other JSON":           {whole + `{"@level":"info","record":` + strings.TrimSpace(entry) + "}\n", cut},
+		"an entry in a string":             {whole + fmt.Sprintf(`{"message":%q}`, entry) + "\n", cut},
+		"the middle of an entry":           {whole + serverLine + `secret","mount_point":"avinode/"` + "\n", cut},
 	}
 	for length := len(entry) - 2; length > 6; length /= 2 {
 		end := entry[len(entry)-length:]

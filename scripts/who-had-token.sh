@@ -47,15 +47,11 @@ Have someone with a token of that namespace run this, and give the result as TOK
   vault write -field=hash sys/audit-hash/$AUDIT_DEVICE input=$id"
 fi
 
-# text prints a log as text, going by its first bytes and not by its name.
-text() {
-  if [ ! -f "$1" ]; then # A pipe can be read only once.
-    cat -- "$1" >"$work/pipe" || return
-    set -- "$work/pipe"
-  fi
+# decode goes by a file's first bytes, and not by its name.
+decode() {
   case $(od -An -tx1 -N4 <"$1" | tr -d ' ') in
     1f8b*) gzip -dc ;;
-    425a68*) bzip2 -dc ;;
+    425a68*) bzip2 -dcf ;; # Without -f it would drop what follows the compressed part, and succeed.
     fd377a58) xz -dc ;;
     28b52ffd) zstd -dc ;;
     fffe* | feff*) iconv -f UTF-16 -t UTF-8 ;;
@@ -63,8 +59,21 @@ text() {
   esac <"$1"
 }
 
+# text prints a log, or those of a tar archive, as text.
+text() {
+  if [ ! -f "$1" ]; then # A pipe can be read only once.
+    cat -- "$1" >"$work/pipe" || return
+    set -- "$work/pipe"
+  fi
+  if [ "$(decode "$1" 2>/dev/null | od -An -c -j257 -N5 2>/dev/null | tr -d ' ')" = ustar ]; then
+    decode "$1" | tar -xOf -
+  else
+    decode "$1"
+  fi
+}
+
 # mark_binary turns each byte that no text has into \002.
-mark_binary() { LC_ALL=C tr '\000-\006\016-\032\034-\037' '[\002*]'; }
+mark_binary() { LC_ALL=C tr '\000-\006\020-\032\034-\037' '\002'; }
 
 # read_entries prints, as JSON, a summary of each entry that find_holders may need, and
 # the kind of log that it has read. What it cannot read becomes a "problem".
@@ -127,8 +136,8 @@ read_entries() {
       .object["@level"] != null
       or (.rest | test("^[^{\"]*\\[(TRACE|DEBUG|INFO|WARN|ERROR)\\]") and (contains("\"token_id\":") | not));
     def names_the_token: (.rest | contains($id) or contains($hash)) and (from_server | not);
-    # Truncating a log that is open can leave NULs at its start.
-    def is_binary: .rest | contains("\u0002") and test("[^\u0002]\u0002");
+    # Truncating a log that is open can leave NULs at its start. Elsewhere they stand for what a crash has lost.
+    def is_binary: .rest | contains("\u0002") and (input_line_number > 1 or test("[^\u0002]\u0002"));
     def starts_an_entry:
       .object == null and (.rest | contains("{") and test("\\{ *\"[^@]"))
       and ((.rest | test("\\{ *\"(auth|time|type)\":")) or (from_server | not));
