@@ -100,6 +100,7 @@ func removeThePlugin() walkthrough {
 		r.output(exec.Command("cp", filepath.Join(pluginDir, nextPlugin), r.plugins))
 		r.register(true, filepath.Join(r.plugins, nextPlugin))
 		r.token("prod") // for a lease
+		r.preferJSON()
 		r.restartPodWith("")
 		assert.Contains(r, r.try(heading, 0), "cannot write to storage during setup")
 		r.restartPodWith("", harness.PluginName, nextPlugin)
@@ -109,7 +110,8 @@ func removeThePlugin() walkthrough {
 		page:  "docs/install.md",
 		setUp: (*reader).install,
 		sections: []section{{heading, []step{
-			{before: deleteTheFilesFirst, check: func(r *reader, _ string) {
+			{before: deleteTheFilesFirst, check: func(r *reader, printed string) {
+				assert.Contains(r, printed, "cubbyhole/", "the list")
 				assert.NotContains(r, r.must(r.vault.Logical().Read("sys/mounts")).Data, "avinode/")
 			}},
 			{check: func(r *reader, printed string) {

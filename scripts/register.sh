@@ -5,6 +5,9 @@
 # to run twice. A file of the same name and content must be in the plugin
 # directory of every Vault server; it can be one that OpenBao has pulled.
 #
+# It needs examples/policies/installer.hcl. With a token that may write the catalog entry
+# but not read it, it still works, and warns of what it could not check.
+#
 # A mount that does not answer is reloaded. If its node started without the plugin's
 # file, the script then fails: that node still needs a restart.
 #

@@ -25,6 +25,8 @@ func administer(ctx context.Context, command string, args []string) error {
 		return deregisterPlugin(ctx, client, flags, args)
 	case "plugin list":
 		return listPlugins(ctx, client)
+	case "secrets list":
+		return listMounts(ctx, client)
 	case "secrets disable":
 		_ = flags.Parse(args)
 		return client.Sys().UnmountWithContext(ctx, flags.Arg(0))
@@ -67,6 +69,17 @@ func listPlugins(ctx context.Context, client *api.Client) error {
 	}
 	for _, plugin := range plugins.Details {
 		fmt.Println(plugin.Name, plugin.Version)
+	}
+	return nil
+}
+
+func listMounts(ctx context.Context, client *api.Client) error {
+	mounts, err := client.Sys().ListMountsWithContext(ctx)
+	if err != nil {
+		return err
+	}
+	for path, mount := range mounts {
+		fmt.Println(path, mount.Type)
 	}
 	return nil
 }

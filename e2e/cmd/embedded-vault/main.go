@@ -25,7 +25,7 @@ const usage = `usage: embedded-vault server|agent -config=FILE
        embedded-vault read|write|list|delete [-field=NAME] [-format=json|raw] PATH [KEY=VALUE ...]
        embedded-vault path-help PATH
        embedded-vault plugin register|deregister|list [FLAG ...] secret [NAME]
-       embedded-vault secrets enable|tune|disable [FLAG ...] NAME`
+       embedded-vault secrets enable|tune|disable|list [FLAG ...] [NAME]`
 
 func run(args []string) error {
 	if len(args) < 2 {
