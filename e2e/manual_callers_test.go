@@ -165,6 +165,18 @@ func (e *env) takeCredsOutOf(policy string) {
 	e.check(e.vault.Sys().PutPolicy(policy, "# Nothing is left."))
 }
 
+func TestRunbook_AJobThatCreatesATokenForEachRun(t *testing.T) {
+	tm := startTeam(t)
+	job := tm.logIn()
+	leaker := tm.create(job, "create", "run", "service")
+	tm.actAs("responder")
+	tm.find(leaker, "token-run")
+	tm.try(tokenRunbook, disableTheEntity)
+	tm.checkCutOff(leaker)
+	_, err := tm.with(job).Write("auth/token/create", nil)
+	assert.Equal(t, http.StatusForbidden, statusOf(err), "the next run's token")
+}
+
 func TestRunbook_TheSearchCatchesALeakerWithASecondToken(t *testing.T) {
 	tm := startTeam(t)
 	first := tm.create(tm.logIn(), "create", "leaker", "service")
@@ -191,9 +203,16 @@ func TestRunbook_ALeakerInANamespace(t *testing.T) {
 	r.mount = "eu/avinode"
 	r.installWith("VAULT_NAMESPACE=eu")
 	tm := newTeam(r, "eu/")
-	policy := strings.ReplaceAll(r.examplePolicy("responder")+r.examplePolicy("token-revoker"), `path "`, `path "eu/`)
-	ofTheRoot := r.as(strings.ReplaceAll(policy, "eu/sys/audit-hash", "sys/audit-hash"))
+	policy := r.examplePolicy("responder") + r.examplePolicy("token-revoker")
+	ofTheRoot := r.as(policy + strings.ReplaceAll(policy, `path "`, `path "eu/`))
 	r.run(ofTheRoot)
+
+	outsider := r.login("outsider", strings.ReplaceAll(r.examplePolicy("application"), `path "`, `path "eu/`)).Token()
+	r.find(outsider, "token-outsider")
+	r.run("VAULT_NAMESPACE=")
+	r.revoke()
+	r.run("VAULT_NAMESPACE=eu")
+	r.checkCutOff(outsider)
 
 	admin := tm.logIn()
 	leaker := tm.create(admin, "create", "leaker", "service")

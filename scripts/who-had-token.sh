@@ -2,9 +2,9 @@
 # Usage: who-had-token.sh TOKEN_ID [AUDIT_LOG...]
 #
 # Lists who was given a token, and when, from Vault's JSON audit log. Needs jq.
-# A log can be compressed with gzip, bzip2, xz or zstd, and can come from Docker's
-# json-file driver or from journalctl -o json --all. Exits with 1 if nobody was given
-# the token, and with 2 if the list may be incomplete.
+# A log can be compressed with gzip, bzip2, xz or zstd, be in a tar archive, and come
+# from Docker's json-file driver or from journalctl -o json --all. Exits with 1 if nobody
+# was given the token, and with 2 if the list may be incomplete.
 #
 # A wrapped response has a row for who asked for it, and one for who unwrapped it.
 # A batch token has no accessor. For one that is not from a login, standard error gives
