@@ -2,9 +2,9 @@
 # Usage: who-had-token.sh TOKEN_ID [AUDIT_LOG...]
 #
 # Lists who was given a token, and when, from Vault's JSON audit log. Needs jq.
-# A log can be compressed with gzip, bzip2, xz or zstd, be in a tar archive, and come
-# from Docker's json-file driver or from journalctl -o json --all. Exits with 1 if nobody
-# was given the token, and with 2 if the list may be incomplete.
+# A log can be compressed with gzip, bzip2, xz or zstd, and can come from Docker's
+# json-file driver or from journalctl -o json --all. Exits with 1 if nobody was given
+# the token, and with 2 if the list may be incomplete.
 #
 # A wrapped response has a row for who asked for it, and one for who unwrapped it.
 # A batch token has no accessor. For one that is not from a login, standard error gives
@@ -47,8 +47,12 @@ Have someone with a token of that namespace run this, and give the result as TOK
   vault write -field=hash sys/audit-hash/$AUDIT_DEVICE input=$id"
 fi
 
-# decode goes by a file's first bytes, and not by its name.
-decode() {
+# text prints a log as text, going by its first bytes and not by its name.
+text() {
+  if [ ! -f "$1" ]; then # A pipe can be read only once.
+    cat -- "$1" >"$work/pipe" || return
+    set -- "$work/pipe"
+  fi
   case $(od -An -tx1 -N4 <"$1" | tr -d ' ') in
     1f8b*) gzip -dc ;;
     425a68*) bzip2 -dcf ;; # Without -f it would drop what follows the compressed part, and succeed.
@@ -59,21 +63,8 @@ decode() {
   esac <"$1"
 }
 
-# text prints a log, or those of a tar archive, as text.
-text() {
-  if [ ! -f "$1" ]; then # A pipe can be read only once.
-    cat -- "$1" >"$work/pipe" || return
-    set -- "$work/pipe"
-  fi
-  if [ "$(decode "$1" 2>/dev/null | od -An -c -j257 -N5 2>/dev/null | tr -d ' ')" = ustar ]; then
-    decode "$1" | tar -xOf -
-  else
-    decode "$1"
-  fi
-}
-
-# mark_binary turns each byte that no text has into \002.
-mark_binary() { LC_ALL=C tr '\000-\006\020-\032\034-\037' '\002'; }
+# mark_binary turns a NUL into \003, and each other byte that no text has into \002.
+mark_binary() { LC_ALL=C tr '\000-\006\020-\031\034\035\037' '\003\002'; }
 
 # read_entries prints, as JSON, a summary of each entry that find_holders may need, and
 # the kind of log that it has read. What it cannot read becomes a "problem".
@@ -136,8 +127,8 @@ read_entries() {
       .object["@level"] != null
       or (.rest | test("^[^{\"]*\\[(TRACE|DEBUG|INFO|WARN|ERROR)\\]") and (contains("\"token_id\":") | not));
     def names_the_token: (.rest | contains($id) or contains($hash)) and (from_server | not);
-    # Truncating a log that is open can leave NULs at its start. Elsewhere they stand for what a crash has lost.
-    def is_binary: .rest | contains("\u0002") and (input_line_number > 1 or test("[^\u0002]\u0002"));
+    # Truncating or archiving a log pads it with NULs. But they end a line only in UTF-16, or where it was lost.
+    def is_binary: (.rest | contains("\u0002")) or (.entry == null and (.is_last | not) and (.rest | endswith("\u0003")));
     def starts_an_entry:
       .object == null and (.rest | contains("{") and test("\\{ *\"[^@]"))
       and ((.rest | test("\\{ *\"(auth|time|type)\":")) or (from_server | not));
@@ -150,7 +141,7 @@ read_entries() {
     def problem(why): {problem: "Could not read \($log): \(why)."};
     def damage:
       if .rest == "" then empty
-      elif is_binary then problem("part of it is not text. Give each compressed log as a file of its own")
+      elif is_binary then problem("part of it is not text, as when a compressed log is joined to another")
       elif .object // {} | has("MESSAGE") then problem("journalctl has left out a long message. Run it with --all")
       elif .entry == null and names_the_token then problem("a line that names the token is not a whole entry")
       elif (.is_last | not) and (starts_an_entry or continues_an_entry) then problem("an entry is cut short, or inside other text\(.rest | legible // "")")
