@@ -122,6 +122,8 @@ read_entries() {
     def may_hide_token:
       .type == "response" and $hash != $id
       and (.response.data | .token_id and .token_type and .base_url and .token_type != $salt and .token_id != $hash and (.token_id | length != 16));
+    # note_times keeps the first and last time of such a token, and not each entry, to save memory.
+    def note_times($token; $time): .[$token] = [.[$token][0] // $time, $time];
 
     def from_server:
       .object["@level"] != null
@@ -153,8 +155,7 @@ read_entries() {
       elif ($line.rest // "") == "" then .
       elif .kind == "server" or ($line | from_server) then .kind = "server"
       else .kind = "other" end
-      # The state also has the first and last time of each token that may hide ours.
-      | reduce ($line.entry | select(may_hide_token) | salt_and_token) as $token (.; .[$token] = [.[$token][0] // $line.entry.time, $line.entry.time]);
+      | if $line.entry | may_hide_token then note_times($line.entry | salt_and_token; $line.entry.time) else . end;
       if $line == null then {kind, $log, unchecked: del(.kind)}, (select(.kind == "other") | problem("it is not a JSON audit log"))
       else ($line.entry | summary), ($line | damage) end)'
 }
