@@ -237,6 +237,11 @@ func TestAuditSearch_ChecksThatTheHashFitsTheLog(t *testing.T) {
 	}
 	got := e.search(old.wrapped + old.otherToken + now.wrapped)
 	e.contains(got.stderr, "audit.log from "+timeOfLast(old.wrapped)+" to "+timeOfLast(old.otherToken))
+
+	// cat audit.log* puts the newest rotation first.
+	at := func(when string) string { return strings.ReplaceAll(old.wrapped, timeOfLast(old.wrapped), when) }
+	got = e.search(at("2027-03-03T00:00:00Z") + at("2027-03-04T00:00:00Z") + at("2027-03-01T00:00:00Z") + at("2027-03-02T00:00:00Z"))
+	e.contains(got.stderr, "from 2027-03-01T00:00:00Z to 2027-03-04T00:00:00Z")
 }
 
 // A log pipeline can give every Vault token the same mask.

@@ -122,8 +122,8 @@ read_entries() {
     def may_hide_token:
       .type == "response" and $hash != $id
       and (.response.data | .token_id and .token_type and .base_url and .token_type != $salt and .token_id != $hash and (.token_id | length != 16));
-    # note_times keeps the first and last time of such a token, and not each entry, to save memory.
-    def note_times($token; $time): .[$token] = [.[$token][0] // $time, $time];
+    # note_times keeps the earliest and latest time of such a token, and not each entry, to save memory.
+    def note_times($token; $time): .[$token] = (.[$token] + [$time] | [min, max]);
 
     def from_server:
       .object["@level"] != null
