@@ -154,7 +154,10 @@ func (e *env) tarred(logs ...string) string {
 	var archive strings.Builder
 	w := tar.NewWriter(&archive)
 	for i, log := range logs {
-		e.check(w.WriteHeader(&tar.Header{Name: fmt.Sprint("audit.log.", i), Size: int64(len(log))}))
+		e.check(w.WriteHeader(&tar.Header{
+			Name: fmt.Sprint("audit.log.", i), Size: int64(len(log)),
+			Format: tar.FormatGNU, Uid: 1000650000, Gid: 1000650000, // As on OpenShift, and too large to be stored as text.
+		}))
 		fmt.Fprint(w, log)
 	}
 	e.check(w.Close())

@@ -129,8 +129,11 @@ read_entries() {
       .object["@level"] != null
       or (.rest | test("^[^{\"]*\\[(TRACE|DEBUG|INFO|WARN|ERROR)\\]") and (contains("\"token_id\":") | not));
     def names_the_token: (.rest | contains($id) or contains($hash)) and (from_server | not);
+    # GNU tar writes large user and group IDs in binary, after the byte 0x80 and three NULs.
+    def without_tar_owner: gsub("\ufffd\u0003{3}.{0,12}"; "");
+    def has_binary_byte: contains("\u0002") and (without_tar_owner | contains("\u0002"));
     # Truncating or archiving a log pads it with NULs. But they end a line only in UTF-16, or where it was lost.
-    def is_binary: (.rest | contains("\u0002")) or (.entry == null and (.is_last | not) and (.rest | endswith("\u0003")));
+    def is_binary: (.rest | has_binary_byte) or (.entry == null and (.is_last | not) and (.rest | endswith("\u0003")));
     def starts_an_entry:
       .object == null and (.rest | contains("{") and test("\\{ *\"[^@]"))
       and ((.rest | test("\\{ *\"(auth|time|type)\":")) or (from_server | not));
