@@ -168,13 +168,29 @@ func (e *env) takeCredsOutOf(policy string) {
 func TestRunbook_AJobThatCreatesATokenForEachRun(t *testing.T) {
 	tm := startTeam(t)
 	job := tm.logIn()
+	earlierRun := tm.create(job, "create", "run", "service")
 	leaker := tm.create(job, "create", "run", "service")
 	tm.actAs("responder")
 	tm.find(leaker, "token-run")
 	tm.try(tokenRunbook, disableTheEntity)
 	tm.checkCutOff(leaker)
+	assert.Equal(t, http.StatusForbidden, tm.statusFor(earlierRun), "an earlier run's token, which has no row")
 	_, err := tm.with(job).Write("auth/token/create", nil)
 	assert.Equal(t, http.StatusForbidden, statusOf(err), "the next run's token")
+}
+
+func TestRunbook_AJobWithNoEntityThatCreatesATokenForEachRun(t *testing.T) {
+	tm := startTeam(t)
+	job := tm.sys("auth/token/create-orphan", data{"policies": []string{"admin", "application"}}).Auth
+	earlierRun := tm.create(job.ClientToken, "create", "run", "service")
+	leaker := tm.create(job.ClientToken, "create", "run", "service")
+	tm.find(leaker, "token-run")
+	require.Equal(t, "-", tm.placeholders["THE_ENTITY"])
+
+	tm.placeholders["THE_ACCESSOR"] = job.Accessor // from whoever runs the job
+	tm.revoke()
+	tm.checkCutOff(leaker)
+	assert.Equal(t, http.StatusForbidden, tm.statusFor(earlierRun), "an earlier run's token, which has no row")
 }
 
 func TestRunbook_TheSearchCatchesALeakerWithASecondToken(t *testing.T) {
