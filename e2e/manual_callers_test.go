@@ -167,8 +167,8 @@ func (e *env) takeCredsOutOf(policy string) {
 
 func TestRunbook_AJobThatCreatesATokenForEachRun(t *testing.T) {
 	tm := startTeam(t)
+	earlierRun := tm.create(tm.logIn(), "create", "run", "service")
 	job := tm.logIn()
-	earlierRun := tm.create(job, "create", "run", "service")
 	leaker := tm.create(job, "create", "run", "service")
 	tm.actAs("responder")
 	tm.find(leaker, "token-run")
@@ -179,17 +179,18 @@ func TestRunbook_AJobThatCreatesATokenForEachRun(t *testing.T) {
 	assert.Equal(t, http.StatusForbidden, statusOf(err), "the next run's token")
 }
 
-func TestRunbook_AJobWithNoEntityThatCreatesATokenForEachRun(t *testing.T) {
+func TestRunbook_AJobWhoseOwnTokenAnAdministratorCreated(t *testing.T) {
 	tm := startTeam(t)
-	job := tm.sys("auth/token/create-orphan", data{"policies": []string{"admin", "application"}}).Auth
+	admin := tm.logIn()
+	job := tm.must(tm.with(admin).Write("auth/token/create", nil)).Auth
 	earlierRun := tm.create(job.ClientToken, "create", "run", "service")
 	leaker := tm.create(job.ClientToken, "create", "run", "service")
 	tm.find(leaker, "token-run")
-	require.Equal(t, "-", tm.placeholders["THE_ENTITY"])
+	require.NotEqual(t, "-", tm.placeholders["THE_ENTITY"], "it carries the administrator's entity")
 
 	tm.placeholders["THE_ACCESSOR"] = job.Accessor // from whoever runs the job
 	tm.revoke()
-	tm.checkCutOff(leaker)
+	tm.checkCutOff(leaker, admin)
 	assert.Equal(t, http.StatusForbidden, tm.statusFor(earlierRun), "an earlier run's token, which has no row")
 }
 
