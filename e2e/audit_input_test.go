@@ -230,17 +230,20 @@ func TestAuditSearch_ReadsDockersAndJournaldsJSON(t *testing.T) {
 		return wrapped
 	}
 	fromDocker := eachLine(func(line string) string { return docker("stdout", line) })
+	// firstPart is the first 16 KiB of a long line, which Docker gives a record of their own.
+	firstPart := func(start string) string { return docker("stdout", fmt.Sprintf("%16384s", start)) }
 	fromJournald := eachLine(func(line string) string { return journald(strings.TrimSpace(line)) })
 
 	for name, wrapped := range map[string]string{
 		"Docker":                        fromDocker,
 		"Docker, compressed":            gzipped(fromDocker),
-		"Docker, half a line at last":   fromDocker + docker("stdout", `{"auth":{"a`),
+		"Docker, half a line at last":   fromDocker + firstPart(`{"auth":{"a`),
 		"Docker, half a record at last": fromDocker + `{"log":"{\"auth`,
 		"Docker, with each line split": eachLine(func(line string) string {
 			at := min(100, len(line)-1)
-			return docker("stdout", line[:at]) + docker("stderr", "[INFO] between\n") + docker("stdout", line[at:])
+			return firstPart(line[:at]) + docker("stderr", "[INFO] between\n") + docker("stdout", line[at:])
 		}),
+		"records with no newline":   eachLine(func(line string) string { return docker("stdout", strings.TrimSpace(line)) }),
 		"journald":                  fromJournald,
 		"journald, with some bytes": fromJournald + journald([]int{27, '[', '0', 'm'}),
 	} {
@@ -250,6 +253,7 @@ func TestAuditSearch_ReadsDockersAndJournaldsJSON(t *testing.T) {
 	for says, wrapped := range map[string]string{
 		"cut short":         fromDocker + docker("stdout", `{"auth":{"a`+"\n"),
 		"Run it with --all": fromJournald + journald(nil),
+		"names the token":   fromDocker + firstPart(`{"token_id":"`+tokenID(e.token("prod"))) + `{"type":"request"}`,
 	} {
 		got := e.search(wrapped)
 		assert.Equal(t, 2, got.exit, says)

@@ -82,15 +82,16 @@ read_entries() {
       | [$text | ltrimstr($prefix) | fromjson? | objects][0] as $object
       | if $object | is_entry then {entry: $object, rest: $prefix} else {$object, rest: $text, is_last: ($text != .)} end;
 
-    # journalctl gives some messages as bytes. Docker splits a long line, so join its parts.
+    # journalctl gives some messages as bytes. Docker splits a line every 16 KiB, so join its parts.
     def logged: (.MESSAGE | (strings // (arrays | select(.[0] | numbers) | implode)) + "\n") // (.log | strings);
+    def ends_a_line: endswith("\n") or utf8bytelength < 16384;
     def lines:
-      foreach (inputs | parse) as $line ({};
+      foreach ((inputs | parse), null) as $line ({};
         ($line.object | logged // null) as $part | ($line.object.stream | tostring) as $stream
         | if $part == null then {parts, $line}
-          elif $part | endswith("\n") then {line: (.parts[$stream] + $part | rtrimstr("\n") | parse), parts: (.parts + {($stream): null})}
+          elif $part | ends_a_line then {line: (.parts[$stream] + $part | rtrimstr("\n") | parse), parts: (.parts + {($stream): null})}
           else {parts} | .parts[$stream] += $part end;
-        (.line | values), if $line.is_last then .parts[]? | values + $end_mark | parse else empty end);
+        (.line | values), if $line == null then .parts[]? | values + $end_mark | parse else empty end);
 
     def role: .auth.metadata | .role_name // .role // .cert_name // .username;
     def has_token: .response.data | .access_token != null and (.token_id == $id or .token_id == $hash);
