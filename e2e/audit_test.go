@@ -148,6 +148,13 @@ func TestAuditSearch_FollowsAWrappedResponse(t *testing.T) {
 	got = e.search(e.file(auditLog))
 	assert.Equal(t, 2, got.exit, "after a read that does not show the token")
 	e.contains(got.stderr, "cubbyhole/response", "token-third")
+
+	got = e.search(e.addedTo(auditLog, func() {
+		wrappedTwice := e.wrap(e.vault.Client, "sys/wrapping/unwrap", data{"token": wrapAs("fourth")})
+		e.must(courier.Write("sys/wrapping/unwrap", data{"token": wrappedTwice}))
+	}))
+	assert.Equal(t, 2, got.exit, "after an unwrap that was wrapped itself")
+	e.contains(got.stderr, "wrapped twice", "token-fourth")
 }
 
 func TestAuditSearch_TellsOurWrappedResponsesFromAnotherEngines(t *testing.T) {

@@ -110,7 +110,7 @@ read_entries() {
         is_plugin: .request.mount_is_external_plugin,
         token: (if has_token then salt_and_token else null end),
         is_unwrap: unwraps,
-        is_opaque: (.response.data.response != null),
+        is_opaque: (.response.data | .response != null or .http_raw_body != null),
         no_parent: (.request.data.no_parent // false),
         wrapped_with: .response.wrap_info.token,
         unwrapped_with: [select(unwraps) | .request.data.token, .auth.client_token | strings],
@@ -204,7 +204,7 @@ find_holders() {
       ($holders[] | select(.token and origin.is_unwrap)
         | "problem The token was unwrapped at \(.time), but no entry shows who asked for it."),
       ($all[] | select(.is_opaque) | origin | select(may_be_ours or any(.unwrapped_with[]; in($wrapped)))
-        | "problem This wrapped response was read through cubbyhole/response, which does not show its token: \(.row | join(" "))"),
+        | "problem This wrapped response was read through cubbyhole/response, or was wrapped twice, so the log does not show its token: \(.row | join(" "))"),
       (select(any($kinds[]; . == "server") and all($kinds[]; . != "audit"))
         | "problem This is the server\u0027s own log, with no audit entry in it.")'
 }
