@@ -215,6 +215,9 @@ func TestAuditSearch_ChecksThatTheHashFitsTheLog(t *testing.T) {
 	auditLog = e.audit()
 	now := readInEachWay()
 	hash := e.sys("sys/audit-hash/file", data{"input": tokenID(e.token("prod"))}).Data["hash"]
+	masked := func(log string) string {
+		return regexp.MustCompile(`"access_token":"[^"]*"`).ReplaceAllString(log, `"access_token":"***"`)
+	}
 
 	for name, tc := range map[string]struct {
 		log        string
@@ -223,6 +226,8 @@ func TestAuditSearch_ChecksThatTheHashFitsTheLog(t *testing.T) {
 		"this salt":                        {now.inClear + now.wrapped + now.otherToken + now.otherEngine, 3, 0},
 		"this salt, and no ID in clear":    {now.wrapped + now.otherToken, 2, 0},
 		"this salt, and no hash that fits": {now.inClear + now.otherToken, 1, 0},
+		"this salt, and masked tokens":     {masked(now.wrapped + now.otherToken), 2, 0},
+		"another salt, and masked tokens":  {masked(old.inClear + old.wrapped), 1, 2},
 		"another salt":                     {old.inClear + old.wrapped, 1, 2},
 		"another salt, and no row":         {old.wrapped, 0, 2},
 		"both salts":                       {old.wrapped + now.wrapped, 2, 2},

@@ -95,7 +95,8 @@ read_entries() {
 
     def role: .auth.metadata | .role_name // .role // .cert_name // .username;
     def has_token: .response.data | .access_token != null and (.token_id == $id or .token_id == $hash);
-    def salt_and_token: .response.data | "\(.token_type) \(.access_token)";
+    # A log pipeline can mask access_token, so go by the hash of the ID where that fits.
+    def salt_and_token: .response.data | "\(.token_type) \(if .token_id == $hash then $hash else .access_token end)";
     def unwraps: .request.path // "" | endswith("sys/wrapping/unwrap") or endswith("sys/wrapping/rewrap") or endswith("cubbyhole/response");
     def makes_batch_token: .response.auth.token_type == "batch";
     # A token that was created carries the entity of its creator.
