@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"regexp"
 	"strings"
@@ -84,14 +85,13 @@ func (r *reader) pickTheParent(printed string) {
 
 func (r *reader) revoke() { assert.Contains(r, r.try(otherCallers, 0), "revoked: yes") }
 
-// afterSteps3And4 has the leaker try to read between them, and returns who has the new token.
+// afterSteps3And4 has the leaker try to read between them, and returns who has read since step 2.
 func (r *reader) afterSteps3And4(leaker string) (names []string) {
+	cutOff := time.Now()
 	r.sim.RevokeTokens()
-	r.noteTheNewID(r.try(tokenRunbook, fetchANewToken))
+	r.noteTheIDs(r.try(tokenRunbook, fetchANewToken))
 	r.statusFor(leaker)
-	printed := r.try(tokenRunbook, searchForTheNewToken)
-	require.NotContains(r, printed, "may be incomplete")
-	for _, h := range holders(printed) {
+	for _, h := range r.rowsSince(cutOff, r.searchAgain()) {
 		names = append(names, h.name)
 	}
 	return names
@@ -202,13 +202,29 @@ func TestRunbook_TheSearchCatchesALeakerWithASecondToken(t *testing.T) {
 	tm.revoke()
 	assert.Equal(t, []string{"token-spare"}, tm.afterSteps3And4(second))
 
-	tm.pickRow(tm.try(tokenRunbook, searchForTheNewToken), "token-spare")
+	tm.pickRow(tm.searchAgain(), "token-spare")
 	tm.revoke()
 	tm.checkCutOff(second)
 
 	// The logs that were gathered before must not stand in for those that cannot be had now.
 	tm.placeholders["THE_NODES"] = "unreachable"
-	tm.contains(tm.try(tokenRunbook, searchForTheNewToken), "No log from unreachable", "may be incomplete")
+	tm.contains(tm.searchAgain(), "No log from unreachable", "may be incomplete")
+}
+
+func TestRunbook_TheSearchCatchesALeakerThatRefreshesDuringStep3(t *testing.T) {
+	tm := startTeam(t)
+	first := tm.create(tm.logIn(), "create", "leaker", "service")
+	second := tm.create(tm.logIn(), "create-orphan", "spare", "service")
+	tm.find(first, "token-leaker")
+	tm.revoke()
+	cutOff := time.Now()
+
+	tm.sim.RevokeTokens()
+	rejected := data{"token_id": tm.read("status/prod").Data["token_id"]}
+	refreshed := tokenOf(tm.must(tm.with(second).Write("avinode/refresh/prod", rejected)))
+	tm.noteTheIDs(tm.try(tokenRunbook, fetchANewToken))
+	require.True(t, tm.sim.Live(refreshed), "the token that check/ has replaced")
+	assert.Contains(t, fmt.Sprint(tm.rowsSince(cutOff, tm.searchAgain())), "token-spare")
 }
 
 func TestRunbook_ALeakerInANamespace(t *testing.T) {
@@ -243,7 +259,7 @@ func TestRunbook_ALeakerInANamespace(t *testing.T) {
 		r.find(admin, "admin")
 		r.run(responder)
 		r.try(tokenRunbook, disableTheEntity)
-		r.noteTheNewID(r.try(tokenRunbook, fetchANewToken))
+		r.noteTheIDs(r.try(tokenRunbook, fetchANewToken))
 		r.save(r.dir, "new-api-token.txt", apiToken)
 		r.try(tokenRunbook, storeTheAPIToken)
 		assert.Equal(t, apiToken, r.read("creds/prod").Data["api_token"])

@@ -26,13 +26,13 @@ const (
 )
 
 // holder is a row of the audit search.
-type holder struct{ name, entity, accessor, role string }
+type holder struct{ time, name, entity, accessor, role string }
 
 func holders(printed string) []holder {
 	var all []holder
 	for line := range strings.Lines(printed) {
 		if cells := strings.Split(strings.TrimSpace(line), "\t"); len(cells) == 7 && cells[0] != "TIME" {
-			all = append(all, holder{name: cells[1], entity: cells[2], accessor: cells[3], role: cells[6]})
+			all = append(all, holder{time: cells[0], name: cells[1], entity: cells[2], accessor: cells[3], role: cells[6]})
 		}
 	}
 	return all
@@ -50,11 +50,28 @@ func (r *reader) pickRow(printed, leaker string) {
 	r.Fatalf("%s has no row in:\n%s", leaker, printed)
 }
 
-// noteTheNewID takes it from what check/ printed.
-func (r *reader) noteTheNewID(printed string) {
-	id := regexp.MustCompile(`got token (\w+)`).FindStringSubmatch(printed)
-	require.NotNil(r, id, printed)
-	r.placeholders["THE_NEW_ID"] = id[1]
+// noteTheIDs takes them from what step 3 printed, and returns the new token's.
+func (r *reader) noteTheIDs(printed string) string {
+	ids := regexp.MustCompile(`(?s)([0-9a-f]{16}).*got token (\w+)`).FindStringSubmatch(printed)
+	require.NotNil(r, ids, printed)
+	r.placeholders["THE_IDS"] = ids[1] + " " + ids[2]
+	return ids[2]
+}
+
+// searchAgain is step 4.
+func (r *reader) searchAgain() string { return r.try(tokenRunbook, searchForTheNewToken) }
+
+// rowsSince picks those of a complete search that are later than the leaker's cut-off.
+func (r *reader) rowsSince(cutOff time.Time, printed string) (rows []holder) {
+	require.NotContains(r, printed, "may be incomplete")
+	for _, h := range holders(printed) {
+		at, err := time.Parse(time.RFC3339, h.time)
+		r.check(err)
+		if at.After(cutOff) {
+			rows = append(rows, h)
+		}
+	}
+	return rows
 }
 
 // incident is a leaker that keeps trying to get secrets, beside an innocent
@@ -66,6 +83,8 @@ type incident struct {
 	// What the leaker holds.
 	vaultTokens, accessTokens, apiTokens []string
 	clientSecret                         string
+
+	cutOff time.Time
 }
 
 func (in *incident) begin(r *reader) {
@@ -139,6 +158,7 @@ func (in *incident) step(before func(), check func(printed string)) step {
 }
 
 func (in *incident) checkLoginDenied(string) {
+	in.cutOff = time.Now()
 	_, err := in.leakerLogsIn()
 	assert.Equal(in, http.StatusForbidden, statusOf(err), "the leaker's login")
 }
@@ -155,28 +175,28 @@ func (in *incident) lastSteps() []step {
 	saveAPIToken := func() { in.save(in.dir, "new-api-token.txt", otherAPIToken+"\n") }
 	return []step{
 		in.step(func() { in.sim.RevokeTokens() }, func(printed string) {
-			in.noteTheNewID(printed)
-			assert.Contains(in, in.try(tokenRunbook, searchForTheNewToken), "No entry shows")
+			newID := in.noteTheIDs(printed)
+			assert.Empty(in, in.rowsSince(in.cutOff, in.searchAgain()))
 			token := in.token("prod")
 			in.accepted(token)
-			assert.Equal(in, tokenID(token), in.placeholders["THE_NEW_ID"])
+			assert.Equal(in, tokenID(token), newID)
 		}),
-		in.step(nil, func(printed string) {
-			in.pickRow(printed, "root")
-			assert.NotContains(in, printed, "leaker")
-		}),
+		in.step(nil, func(printed string) { in.checkWhoHasRead("root", printed) }),
 		in.step(saveAPIToken, func(string) {
 			in.sim.ReplaceAPIToken(otherAPIToken)
 			in.apiToken = otherAPIToken
 			in.innocent.start()
 			in.leaker.launch()
 			in.checkItIsOver()
-
-			printed := in.try(tokenRunbook, searchForTheNewToken)
-			in.pickRow(printed, "innocent")
-			assert.NotContains(in, printed, "leaker")
+			in.checkWhoHasRead("innocent", in.searchAgain())
 		}),
 	}
+}
+
+func (in *incident) checkWhoHasRead(bystander, printed string) {
+	rows := fmt.Sprint(in.rowsSince(in.cutOff, printed))
+	assert.Contains(in, rows, bystander)
+	assert.NotContains(in, rows, "leaker")
 }
 
 func (in *incident) checkItIsOver() {
@@ -225,7 +245,8 @@ func clientSecretLeak() walkthrough {
 		require.NotEmpty(in, in.askAvinode(), "the old secret works until it is revoked")
 		in.revokeOldSecret()
 		for i, s := range in.lastSteps() {
-			in.follow(s, in.page.blocks[tokenRunbook][fetchANewToken+i])
+			s.before(in.reader)
+			s.check(in.reader, in.try(tokenRunbook, fetchANewToken+i))
 		}
 	}
 	return walkthrough{
