@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"regexp"
@@ -8,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hashicorp/vault/api"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -81,6 +83,30 @@ func (r *reader) pickTheParent(printed string) {
 	parent := regexp.MustCompile(`has a parent with the accessor (\S+)\.`).FindStringSubmatch(printed)
 	require.NotNil(r, parent, printed)
 	r.placeholders["THE_ACCESSOR"] = parent[1]
+}
+
+// pickTheCreator takes it from the audit entry that made the token with THE_ACCESSOR, and returns its name.
+func (r *reader) pickTheCreator() string {
+	type auth struct {
+		Accessor string
+		Name     string `json:"display_name"`
+		Entity   string `json:"entity_id"`
+	}
+	for line := range strings.Lines(r.auditLog()) {
+		var entry struct {
+			Auth     auth
+			Request  struct{ Path string }
+			Response struct{ Auth auth }
+		}
+		r.check(json.Unmarshal([]byte(line), &entry))
+		if strings.HasPrefix(entry.Request.Path, "auth/token/create") && entry.Response.Auth.Accessor == r.placeholders["THE_ACCESSOR"] {
+			r.placeholders["THE_ACCESSOR"] = entry.Auth.Accessor
+			r.placeholders["THE_ENTITY"] = entry.Auth.Entity
+			return entry.Auth.Name
+		}
+	}
+	r.Fatal("no entry made the token")
+	return ""
 }
 
 func (r *reader) revoke() { assert.Contains(r, r.try(otherCallers, 0), "revoked: yes") }
@@ -172,10 +198,32 @@ func TestRunbook_AJobThatCreatesATokenForEachRun(t *testing.T) {
 	leaker := tm.create(job, "create", "run", "service")
 	tm.actAs("responder")
 	tm.find(leaker, "token-run")
+	require.Equal(t, "people", tm.pickTheCreator(), "a name that says that it logged in")
 	tm.try(tokenRunbook, disableTheEntity)
 	tm.checkCutOff(leaker)
 	assert.Equal(t, http.StatusForbidden, tm.statusFor(earlierRun), "an earlier run's token, which has no row")
 	_, err := tm.with(job).Write("auth/token/create", nil)
+	assert.Equal(t, http.StatusForbidden, statusOf(err), "the next run's token")
+}
+
+func TestRunbook_AJobWhoseTokensHaveAnotherEntity(t *testing.T) {
+	tm := startTeam(t)
+	tm.sys("auth/token/roles/apps", data{"allowed_entity_aliases": "*"})
+	asApp := func(creator string) (*api.Secret, error) {
+		return tm.with(creator).Write("auth/token/create/apps", data{"display_name": "run", "entity_alias": "app"})
+	}
+	job := tm.logIn()
+	leaker := tm.must(asApp(job)).Auth.ClientToken
+	tm.actAs("responder", "token-revoker")
+	tm.find(leaker, "token-run")
+	ofTheRow := tm.placeholders["THE_ENTITY"]
+	tm.revoke()
+
+	tm.pickTheCreator()
+	require.NotEqual(t, ofTheRow, tm.placeholders["THE_ENTITY"])
+	tm.try(tokenRunbook, disableTheEntity)
+	tm.checkCutOff(leaker)
+	_, err := asApp(job)
 	assert.Equal(t, http.StatusForbidden, statusOf(err), "the next run's token")
 }
 
@@ -188,7 +236,7 @@ func TestRunbook_AJobWhoseOwnTokenAnAdministratorCreated(t *testing.T) {
 	tm.find(leaker, "token-run")
 	require.NotEqual(t, "-", tm.placeholders["THE_ENTITY"], "it carries the administrator's entity")
 
-	tm.placeholders["THE_ACCESSOR"] = job.Accessor // from whoever runs the job
+	require.Equal(t, "token", tm.pickTheCreator(), "a name that says that it was created")
 	tm.revoke()
 	tm.checkCutOff(leaker, admin)
 	assert.Equal(t, http.StatusForbidden, tm.statusFor(earlierRun), "an earlier run's token, which has no row")
