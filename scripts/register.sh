@@ -41,7 +41,7 @@ name=${PLUGIN_NAME:-avinode}
 entry=sys/plugins/catalog/secret/$name
 if [ ! -x "$file" ]; then
   # With PLUGIN_VERSION, this can be a mere copy of the servers' file.
-  not_executable="$file is not executable, and Vault cannot start such a file. Run chmod +x on it, on every server."
+  not_executable="$file is not executable. Run chmod +x on it, on every server."
   [ -n "${PLUGIN_VERSION:-}" ] || die "$not_executable"
   warn "$not_executable"
 fi
