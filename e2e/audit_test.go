@@ -215,9 +215,6 @@ func TestAuditSearch_ChecksThatTheHashFitsTheLog(t *testing.T) {
 	auditLog = e.audit()
 	now := readInEachWay()
 	hash := e.sys("sys/audit-hash/file", data{"input": tokenID(e.token("prod"))}).Data["hash"]
-	masked := func(log string) string {
-		return regexp.MustCompile(`"access_token":"[^"]*"`).ReplaceAllString(log, `"access_token":"***"`)
-	}
 
 	for name, tc := range map[string]struct {
 		log        string
@@ -226,8 +223,9 @@ func TestAuditSearch_ChecksThatTheHashFitsTheLog(t *testing.T) {
 		"this salt":                        {now.inClear + now.wrapped + now.otherToken + now.otherEngine, 3, 0},
 		"this salt, and no ID in clear":    {now.wrapped + now.otherToken, 2, 0},
 		"this salt, and no hash that fits": {now.inClear + now.otherToken, 1, 0},
-		"this salt, and masked tokens":     {masked(now.wrapped + now.otherToken), 2, 0},
-		"another salt, and masked tokens":  {masked(old.inClear + old.wrapped), 1, 2},
+		"this salt, and masked tokens":     {masked("access_token", now.wrapped+now.otherToken), 2, 0},
+		"another salt, and masked tokens":  {masked("access_token", old.inClear+old.wrapped), 1, 2},
+		"both salts, which a mask hides":   {masked("token_type", old.wrapped+now.wrapped), 2, 2},
 		"another salt":                     {old.inClear + old.wrapped, 1, 2},
 		"another salt, and no row":         {old.wrapped, 0, 2},
 		"both salts":                       {old.wrapped + now.wrapped, 2, 2},
@@ -256,6 +254,11 @@ func TestAuditSearch_ChecksThatTheHashFitsTheLog(t *testing.T) {
 	e.contains(got.stderr, "from 2027-03-01T00:00:00Z to 2027-03-04T00:00:00Z")
 }
 
+// masked hides the values of the keys that match a pattern, as a log pipeline can.
+func masked(keys, log string) string {
+	return regexp.MustCompile(`"(`+keys+`)":"[^"]*"`).ReplaceAllString(log, `"$1":"***"`)
+}
+
 // A log pipeline can give every Vault token the same mask.
 func TestAuditSearch_JoinsNoEntriesByAMaskedToken(t *testing.T) {
 	tool(t, "jq")
@@ -263,21 +266,19 @@ func TestAuditSearch_JoinsNoEntriesByAMaskedToken(t *testing.T) {
 	auditLog := e.audit()
 	e.configure("prod", nil)
 	policy := e.examplePolicy("application")
-	masked := func(log string) string {
-		return regexp.MustCompile(`"(client_token|token)":"[^"]*"`).ReplaceAllString(log, `"$1":"***"`)
-	}
+	const vaultTokens = "client_token|token"
 	e.token("prod")
 	wrapped := e.wrap(e.login("asker", policy), "avinode/creds/prod", nil)
 	beforeRewrap := e.file(auditLog)
 	rewrapped := e.sys("sys/wrapping/rewrap", data{"token": wrapped}).WrapInfo.Token
-	assert.Zero(t, e.search(masked(e.file(auditLog))).exit, "before the unwrap")
+	assert.Zero(t, e.search(masked(vaultTokens, e.file(auditLog))).exit, "before the unwrap")
 	e.sys("sys/wrapping/unwrap", data{"token": rewrapped})
 	fromRewrap := strings.TrimPrefix(e.file(auditLog), beforeRewrap)
 	e.wrap(e.login("bystander", policy), "avinode/creds/prod", nil)
 	whole := e.file(auditLog)
 
 	for name, log := range map[string]string{"the whole log": whole, "a rewrap that leads to itself": fromRewrap} {
-		got := e.search(masked(log))
+		got := e.search(masked(vaultTokens, log))
 		assert.Equal(t, 2, got.exit, name)
 		assert.Contains(t, got.rows, "sys/wrapping/unwrap", name)
 		assert.NotContains(t, got.rows, "bystander", name)
@@ -286,7 +287,7 @@ func TestAuditSearch_JoinsNoEntriesByAMaskedToken(t *testing.T) {
 	assert.Zero(t, e.search(whole, whole).exit, "two copies of a log share their tokens too")
 
 	e.must(e.with(e.wrap(e.login("other", policy), "avinode/creds/prod", nil)).Read("cubbyhole/response"))
-	got := e.search(masked(beforeRewrap + strings.TrimPrefix(e.file(auditLog), whole)))
+	got := e.search(masked(vaultTokens, beforeRewrap+strings.TrimPrefix(e.file(auditLog), whole)))
 	assert.Equal(t, 2, got.exit, "after a read that does not show the token")
 }
 

@@ -193,8 +193,8 @@ find_holders() {
     | [$all[].kind] as $kinds
     # The plugin can have any name in the catalog, and only a holder shows which.
     | ($holders | map(.engine) | unique) as $engines
-    # A holder also shows what the token hashes to with its salt.
-    | ($holders | map(.token | values) | unique | map(split(" ") | select(.[0] != "Bearer"))) as $known
+    # A holder also shows what the token hashes to with its salt, if token_type is hashed.
+    | ($holders | map(.token | values) | unique | map(select(startswith("hmac-")) | split(" "))) as $known
     | def is_another_token: split(" ") as $token | any($known[]; .[0] == $token[0] and . != $token);
     def may_be_ours: (.path | test("/(creds|refresh)/")) and if $engines == [] then .is_plugin else .engine | IN($engines[]) end;
       ($holders[] | "row \(.row | @tsv)"),
