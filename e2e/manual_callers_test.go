@@ -87,17 +87,8 @@ func (r *reader) pickTheParent(printed string) {
 
 // pickTheCreator takes it from the audit entry that made the token with THE_ACCESSOR, and returns its name.
 func (r *reader) pickTheCreator() string {
-	type auth struct {
-		Accessor string
-		Name     string `json:"display_name"`
-		Entity   string `json:"entity_id"`
-	}
 	for line := range strings.Lines(r.auditLog()) {
-		var entry struct {
-			Auth     auth
-			Request  struct{ Path string }
-			Response struct{ Auth auth }
-		}
+		var entry auditEntry
 		r.check(json.Unmarshal([]byte(line), &entry))
 		if strings.HasPrefix(entry.Request.Path, "auth/token/create") && entry.Response.Auth.Accessor == r.placeholders["THE_ACCESSOR"] {
 			r.placeholders["THE_ACCESSOR"] = entry.Auth.Accessor
@@ -242,12 +233,18 @@ func TestRunbook_AJobWhoseOwnTokenAnAdministratorCreated(t *testing.T) {
 	assert.Equal(t, http.StatusForbidden, tm.statusFor(earlierRun), "an earlier run's token, which has no row")
 }
 
-func TestRunbook_TheSearchCatchesALeakerWithASecondToken(t *testing.T) {
-	tm := startTeam(t)
+// revokeOneOfTwoTokens is steps 1 and 2, and returns the leaker's other token, token-spare.
+func (tm *team) revokeOneOfTwoTokens() string {
 	first := tm.create(tm.logIn(), "create", "leaker", "service")
 	second := tm.create(tm.logIn(), "create-orphan", "spare", "service")
 	tm.find(first, "token-leaker")
 	tm.revoke()
+	return second
+}
+
+func TestRunbook_TheSearchCatchesALeakerWithASecondToken(t *testing.T) {
+	tm := startTeam(t)
+	second := tm.revokeOneOfTwoTokens()
 	assert.Equal(t, []string{"token-spare"}, tm.afterSteps3And4(second))
 
 	tm.pickRow(tm.searchAgain(), "token-spare")
@@ -261,10 +258,7 @@ func TestRunbook_TheSearchCatchesALeakerWithASecondToken(t *testing.T) {
 
 func TestRunbook_TheSearchCatchesALeakerThatRefreshesDuringStep3(t *testing.T) {
 	tm := startTeam(t)
-	first := tm.create(tm.logIn(), "create", "leaker", "service")
-	second := tm.create(tm.logIn(), "create-orphan", "spare", "service")
-	tm.find(first, "token-leaker")
-	tm.revoke()
+	second := tm.revokeOneOfTwoTokens()
 	cutOff := time.Now()
 
 	tm.sim.RevokeTokens()

@@ -185,8 +185,18 @@ func (r *reader) run(script string) string {
 
 // auditEntry is the part of an audit log's entry that the checks use.
 type auditEntry struct {
+	Auth     auditAuth
 	Request  struct{ Path string }
-	Response struct{ Warnings []string }
+	Response struct {
+		Auth     auditAuth
+		Warnings []string
+	}
+}
+
+type auditAuth struct {
+	Accessor string
+	Name     string `json:"display_name"`
+	Entity   string `json:"entity_id"`
 }
 
 var simulatorToken = regexp.MustCompile(`\$[A-Z2-7]{26}@\+[A-Z2-7]{26}`)
