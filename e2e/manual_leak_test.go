@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -28,6 +29,8 @@ const (
 // holder is a row of the audit search.
 type holder struct{ time, name, entity, accessor, role string }
 
+func (h holder) is(nameOrRole string) bool { return h.name == nameOrRole || h.role == nameOrRole }
+
 func holders(printed string) []holder {
 	var all []holder
 	for line := range strings.Lines(printed) {
@@ -41,7 +44,7 @@ func holders(printed string) []holder {
 // pickRow is the responder, who knows the leaker by its name or role.
 func (r *reader) pickRow(printed, leaker string) {
 	for _, h := range holders(printed) {
-		if h.name == leaker || h.role == leaker {
+		if h.is(leaker) {
 			r.placeholders["THE_ENTITY"] = h.entity
 			r.placeholders["THE_ACCESSOR"] = h.accessor
 			return
@@ -176,7 +179,9 @@ func (in *incident) lastSteps() []step {
 	return []step{
 		in.step(func() { in.sim.RevokeTokens() }, func(printed string) {
 			newID := in.noteTheIDs(printed)
-			assert.Empty(in, in.rowsSince(in.cutOff, in.searchAgain()))
+			found := in.searchAgain()
+			assert.Contains(in, found, "No entry shows token "+newID)
+			assert.Empty(in, in.rowsSince(in.cutOff, found))
 			token := in.token("prod")
 			in.accepted(token)
 			assert.Equal(in, tokenID(token), newID)
@@ -194,9 +199,10 @@ func (in *incident) lastSteps() []step {
 }
 
 func (in *incident) checkWhoHasRead(bystander, printed string) {
-	rows := fmt.Sprint(in.rowsSince(in.cutOff, printed))
-	assert.Contains(in, rows, bystander)
-	assert.NotContains(in, rows, "leaker")
+	rows := in.rowsSince(in.cutOff, printed)
+	isBystander := func(h holder) bool { return h.is(bystander) }
+	assert.True(in, slices.ContainsFunc(rows, isBystander), "%s has a row in %v", bystander, rows)
+	assert.NotContains(in, fmt.Sprint(rows), "leaker")
 }
 
 func (in *incident) checkItIsOver() {
