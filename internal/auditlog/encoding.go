@@ -1,0 +1,82 @@
+package auditlog
+
+import (
+	"bufio"
+	"bytes"
+	"compress/bzip2"
+	"io"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+	"github.com/ulikunitz/xz"
+	"golang.org/x/text/encoding/unicode"
+)
+
+const (
+	bufferSize = 256 << 10
+	// maxEncodings allows for UTF-16 that was compressed twice, and ends an archive that holds itself.
+	maxEncodings = 3
+)
+
+// plainText undoes compression and UTF-16. It goes by the first bytes, and not by a file's name.
+func plainText(r io.Reader) (*bufio.Reader, error) {
+	text := bufio.NewReaderSize(r, bufferSize)
+	for range maxEncodings {
+		decoded, err := decoderFor(text)
+		if err != nil {
+			return nil, err
+		}
+		if decoded == nil {
+			break
+		}
+		text = bufio.NewReaderSize(decoded, bufferSize)
+	}
+	return text, skipLeadingNULs(text)
+}
+
+// decoderFor returns nil if r needs no decoding.
+func decoderFor(r *bufio.Reader) (io.Reader, error) {
+	start, err := r.Peek(4)
+	if err != nil {
+		return nil, ignoreEOF(err)
+	}
+	startsWith := func(magic string) bool { return bytes.HasPrefix(start, []byte(magic)) }
+	// ASCII in UTF-16 has a NUL for every other byte.
+	isNUL := [4]bool{start[0] == 0, start[1] == 0, start[2] == 0, start[3] == 0}
+	switch {
+	case startsWith("\x1f\x8b"):
+		return gzip.NewReader(r)
+	case startsWith("\x28\xb5\x2f\xfd"), startsWith("\x50\x2a\x4d\x18"): // pzstd starts with the second.
+		// With a concurrency of 1 it starts no goroutine, and so needs no closing.
+		return zstd.NewReader(r, zstd.WithDecoderConcurrency(1))
+	case startsWith("\xfd7zX"):
+		return xz.NewReader(r)
+	case startsWith("BZh"):
+		return bzip2.NewReader(r), nil
+	case startsWith("\xff\xfe"), isNUL == [4]bool{false, true, false, true}:
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder().Reader(r), nil
+	case startsWith("\xfe\xff"), isNUL == [4]bool{true, false, true, false}:
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().Reader(r), nil
+	}
+	return nil, nil
+}
+
+// skipLeadingNULs skips the hole that logrotate's copytruncate can leave in a file.
+func skipLeadingNULs(r *bufio.Reader) error {
+	for {
+		b, err := r.ReadByte()
+		if err != nil {
+			return ignoreEOF(err)
+		}
+		if b != 0 {
+			return r.UnreadByte()
+		}
+	}
+}
+
+func ignoreEOF(err error) error {
+	if err == io.EOF {
+		return nil
+	}
+	return err
+}

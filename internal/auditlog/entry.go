@@ -1,0 +1,149 @@
+package auditlog
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/segmentio/encoding/json"
+)
+
+// Entry is an entry of an audit log. Vault writes one for a request, and one for its
+// response, which repeats the request.
+type Entry struct {
+	Time     time.Time `json:"time"`
+	Type     string    `json:"type"`
+	Error    string    `json:"error"`
+	Auth     Auth      `json:"auth"`
+	Request  Request   `json:"request"`
+	Response Response  `json:"response"`
+}
+
+// IsResponse is false for the entry of a request.
+func (e *Entry) IsResponse() bool { return e.Type == "response" }
+
+// Auth describes a Vault token.
+type Auth struct {
+	ClientToken string    `json:"client_token"` // Under log_raw, this is the token itself.
+	Accessor    string    `json:"accessor"`     // A batch token has none.
+	DisplayName string    `json:"display_name"`
+	EntityID    string    `json:"entity_id"`
+	Metadata    Metadata  `json:"metadata"`
+	Policies    []string  `json:"policies"`
+	TokenType   string    `json:"token_type"`
+	TTL         int64     `json:"token_ttl"` // in seconds, as when the token was issued
+	IssueTime   time.Time `json:"token_issue_time"`
+}
+
+// Metadata has the keys under which auth methods name a login's role.
+type Metadata struct {
+	RoleName string `json:"role_name"`
+	Role     string `json:"role"`
+	CertName string `json:"cert_name"`
+	Username string `json:"username"`
+}
+
+// Request is what a caller asked for.
+type Request struct {
+	ID            string      `json:"id"`
+	Operation     string      `json:"operation"`
+	Namespace     Namespace   `json:"namespace"`
+	Path          string      `json:"path"`        // within Namespace
+	MountPoint    string      `json:"mount_point"` // with its namespace; older servers leave it out
+	MountType     string      `json:"mount_type"`
+	MountAccessor string      `json:"mount_accessor"`
+	Accessor      string      `json:"client_token_accessor"` // given even if Vault refused the token
+	RemoteAddress string      `json:"remote_address"`
+	Data          RequestData `json:"data"`
+}
+
+// Namespace has an empty path if it is the root.
+type Namespace struct {
+	Path string `json:"path"`
+}
+
+// Response is what Vault answered.
+type Response struct {
+	Auth     Auth         `json:"auth"` // a token that was issued or renewed
+	WrapInfo WrapInfo     `json:"wrap_info"`
+	Data     ResponseData `json:"data"`
+}
+
+// WrapInfo stands in place of a response that was wrapped.
+type WrapInfo struct {
+	Token           string `json:"token"`            // Under log_raw, this is the token itself.
+	WrappedAccessor string `json:"wrapped_accessor"` // of the Vault token inside, if any
+}
+
+// RequestData is the body of a request. Most are never looked at, so it stays JSON until then.
+type RequestData struct{ json.RawMessage }
+
+// Fields returns the names of the fields, in order.
+func (d RequestData) Fields() []string { return slices.Sorted(maps.Keys(fieldsOf(d.RawMessage))) }
+
+// Token is the wrapping token of a request to sys/wrapping/.
+func (d RequestData) Token() string { return textOf(fieldsOf(d.RawMessage)["token"]) }
+
+// NoParent is the no_parent of a request to create a token. It is not known if the
+// caller sent it as a string, which the log hashes.
+func (d RequestData) NoParent() (noParent, isKnown bool) {
+	isKnown = true
+	for name, value := range fieldsOf(d.RawMessage) {
+		if !strings.EqualFold(name, "no_parent") || string(value) == "false" {
+			continue
+		}
+		if string(value) == "true" {
+			return true, true
+		}
+		isKnown = false
+	}
+	return false, isKnown
+}
+
+// ResponseData is the data of a response. Like RequestData, it stays JSON until it is needed.
+type ResponseData struct{ json.RawMessage }
+
+// Answer is what the data of a response says, if it is the plugin's.
+type Answer struct {
+	IsRefusal bool          // a 400, which has no error in its entry
+	HasToken  bool          // It has the fields of a response from creds/.
+	TokenID   string        // hashed, unless the mount lists it in audit_non_hmac_response_keys
+	ExpiresIn time.Duration // 0 if the log does not show it
+}
+
+// Answer decodes the data. Another engine can give these fields values of any type.
+func (d ResponseData) Answer() Answer {
+	var data struct {
+		Error     json.RawMessage `json:"error"`
+		BaseURL   json.RawMessage `json:"base_url"`
+		TokenID   json.RawMessage `json:"token_id"`
+		ExpiresIn json.RawMessage `json:"expires_in"`
+	}
+	if decode(d.RawMessage, &data) != nil {
+		return Answer{}
+	}
+	answer := Answer{
+		IsRefusal: data.Error != nil,
+		HasToken:  data.TokenID != nil && data.BaseURL != nil,
+		TokenID:   textOf(data.TokenID),
+	}
+	var seconds int32
+	if decode(data.ExpiresIn, &seconds) == nil {
+		answer.ExpiresIn = time.Duration(seconds) * time.Second
+	}
+	return answer
+}
+
+// parseEntry returns nil unless text is one whole entry.
+func parseEntry(text []byte) *Entry {
+	e := &Entry{}
+	if decode(text, e) != nil {
+		return nil
+	}
+	hasType := e.Type == "request" || e.Type == "response"
+	if !hasType || e.Time.IsZero() || e.Request.Operation == "" {
+		return nil
+	}
+	return e
+}

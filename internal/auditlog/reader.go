@@ -1,0 +1,160 @@
+// Package auditlog reads the audit logs of Vault and OpenBao, in the forms in which
+// people have them. It accounts for every line: one that may have held an entry, and
+// cannot be read, is a Problem.
+//
+// A log goes through these steps, each in a file of its own:
+//
+//	encoding.go  undoes compression and UTF-16
+//	reader.go    cuts the text into lines
+//	join.go      puts together a line that was split
+//	search.go    finds the entries in a line, and judges the rest of it
+//	record.go    takes the lines out of a log shipper's record, which go to join.go again
+package auditlog
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// MaxLine is the length of the longest line that is read. It is the size of the largest
+// request that Vault takes by default, where an entry of the plugin has 2 KiB.
+const MaxLine = 32 << 20
+
+// Problem says that entries may be missing. Its cause never quotes the log.
+type Problem struct {
+	Line  int
+	Cause string
+}
+
+func (p *Problem) Error() string { return fmt.Sprintf("line %d: %s", p.Line, p.Cause) }
+
+const (
+	causeCut      = "an entry is cut short or cannot be read"
+	causeNotText  = "this is not text; unpack an archive, and give each compressed log as a file of its own"
+	causeTooLong  = "the line is over the limit of 32 MiB"
+	causeDropped  = "the system's log dropped messages here"
+	causeLeftOut  = "journalctl left out a message; run it with --all"
+	causeOtherLog = "this is neither an audit log in JSON nor a server's output"
+)
+
+// Reader reads one log.
+type Reader struct {
+	source io.Reader
+	text   *bufio.Reader
+	long   bytes.Buffer // a line that does not fit in text's buffer
+	isDone bool
+
+	line       int // the number of the line that is being read
+	wholeLines int // how many have ended in a newline
+	unfinished map[string]*unfinished
+	heldBytes  int // in unfinished
+
+	found       []finding // what Next has yet to return
+	lastProblem Problem
+	isKnownLog  bool // It has had an entry, a problem or a line of the server's own.
+	hasText     bool
+}
+
+// finding has either an entry or a problem.
+type finding struct {
+	entry   *Entry
+	problem *Problem
+}
+
+// NewReader returns a reader of the log in source.
+func NewReader(source io.Reader) *Reader {
+	return &Reader{source: source, unfinished: map[string]*unfinished{}}
+}
+
+// Next returns the next entry, or io.EOF at the end of the log. Any other error is a
+// *Problem, after which Next can be called again.
+func (r *Reader) Next() (*Entry, error) {
+	for len(r.found) == 0 {
+		if r.isDone {
+			return nil, io.EOF
+		}
+		if err := r.advance(); err != nil {
+			r.end(err)
+		}
+	}
+	next := r.found[0]
+	r.found = r.found[1:]
+	if next.problem != nil {
+		return nil, next.problem
+	}
+	return next.entry, nil
+}
+
+// advance takes in one more line.
+func (r *Reader) advance() (err error) {
+	r.line++
+	if r.text == nil {
+		if r.text, err = plainText(r.source); err != nil {
+			return err
+		}
+	}
+	text, err := r.readLine()
+	if err == nil {
+		r.wholeLines++
+	}
+	text = bytes.TrimRight(text, "\r\n")
+	if len(text) > 0 {
+		r.join(part{text: text, line: r.line, mayGoOn: err != nil})
+	}
+	return err
+}
+
+// readLine returns nothing of a line that is too long.
+func (r *Reader) readLine() ([]byte, error) {
+	text, err := r.text.ReadSlice('\n')
+	if !errors.Is(err, bufio.ErrBufferFull) {
+		return text, err
+	}
+	r.long.Reset()
+	length := 0
+	for {
+		length += len(text)
+		if length <= MaxLine {
+			r.long.Write(text)
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			break
+		}
+		text, err = r.text.ReadSlice('\n')
+	}
+	if length > MaxLine {
+		r.report(r.line, causeTooLong)
+		return nil, err
+	}
+	return r.long.Bytes(), err
+}
+
+// end is given the error that ended the reading.
+func (r *Reader) end(err error) {
+	r.isDone = true
+	r.finishAll()
+	if err != io.EOF {
+		r.report(r.line, "the rest cannot be read: "+err.Error())
+	}
+	if r.hasText && !r.isKnownLog {
+		r.report(1, causeOtherLog)
+	}
+}
+
+func (r *Reader) yield(e *Entry) {
+	r.isKnownLog = true
+	r.found = append(r.found, finding{entry: e})
+}
+
+// report gives a cause once for a line.
+func (r *Reader) report(line int, cause string) {
+	r.isKnownLog = true
+	problem := Problem{Line: line, Cause: cause}
+	if problem != r.lastProblem {
+		r.lastProblem = problem
+		r.found = append(r.found, finding{problem: &problem})
+	}
+}

@@ -1,0 +1,94 @@
+package auditlog
+
+import (
+	"bytes"
+	"regexp"
+	"slices"
+)
+
+// maxBrokenObjects is how often the search of one line starts again, which keeps its time linear.
+const maxBrokenObjects = 32
+
+// wholeEntry reads the usual line, which is one entry after any prefix, in one pass. It
+// returns nil for any other, and for one that is long enough to be nested too deeply.
+func wholeEntry(text []byte) (e *Entry, prefix []byte) {
+	start := indexObject(text)
+	if start < 0 || len(text) > maxNesting {
+		return nil, nil
+	}
+	return parseEntry(text[start:]), text[:start]
+}
+
+// search goes through the JSON objects of a whole line. Each is an entry or a record.
+func (r *Reader) search(p part) {
+	fromServer := isFromServer(p.text)
+	r.isKnownLog = r.isKnownLog || fromServer
+	r.hasText = r.hasText || len(bytes.Trim(p.text, "\ufeff \t")) > 0
+
+	rest := p.text
+	for broken := 0; ; {
+		start := indexObject(rest)
+		if start < 0 || broken == maxBrokenObjects {
+			r.judge(rest, p.line)
+			return
+		}
+		r.judge(rest[:start], p.line)
+		rest = rest[start:]
+
+		p.text = leadingObject(rest)
+		if p.text != nil && r.object(p) {
+			rest = rest[len(p.text):]
+			continue
+		}
+		if !fromServer {
+			r.report(p.line, causeCut)
+		}
+		// After a write that failed halfway, a whole entry follows on the same line.
+		broken++
+		rest = rest[1:]
+	}
+}
+
+// object reports whether p is a valid JSON object.
+func (r *Reader) object(p part) bool {
+	if e := parseEntry(p.text); e != nil {
+		r.yield(e)
+		return true
+	}
+	fields := fieldsOf(p.text)
+	r.record(fields, p)
+	return fields != nil
+}
+
+var (
+	serverLine = regexp.MustCompile(`^[^{"]*(\[(TRACE|DEBUG|INFO|WARN|ERROR)\]|==> |\{"@(caller|level)":)`)
+
+	// partOfEntry matches the keys that only an entry has, also if they are escaped; the
+	// keys that an entry starts and ends with; and the very start or end of an object.
+	partOfEntry = regexp.MustCompile(`"(auth|client_token|display_name|mount_point|mount_type|remote_address)\\*":` +
+		`|"(error|request|response|time|type)":["{]|^\s*\{$|^[^{]*"\}+$`)
+
+	droppedMessages = regexp.MustCompile(`Suppressed \d+ messages from|messages.* due to rate-limiting`)
+)
+
+// isFromServer holds for a line of the server's own log, as text or as JSON.
+func isFromServer(text []byte) bool { return serverLine.Match(text[:min(len(text), 200)]) }
+
+// judge reports text outside any JSON object if it shows that an entry is missing.
+func (r *Reader) judge(text []byte, line int) {
+	has := func(s string) bool { return bytes.Contains(text, []byte(s)) }
+	// Each pattern is tried only after a quicker test.
+	switch {
+	case slices.ContainsFunc(text, isBinary):
+		r.report(line, causeNotText)
+	case has("hmac-sha256:"), bytes.ContainsAny(text, `"{`) && partOfEntry.Match(text):
+		r.report(line, causeCut)
+	case has(" messages ") && droppedMessages.Match(text):
+		r.report(line, causeDropped)
+	case has(" blob data]"):
+		r.report(line, causeLeftOut)
+	}
+}
+
+// isBinary holds for the control characters that a program does not write to a terminal.
+func isBinary(b byte) bool { return b < '\a' || b == 0x1f }
