@@ -1,0 +1,342 @@
+package auditlog_test
+
+import (
+	"bytes"
+	"compress/bzip2"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditreport"
+)
+
+var servers = []string{"vault", "openbao"}
+
+// linesOf returns those of the fixtures that match a pattern. e2e/review_test.go says what
+// was done to the servers that wrote them.
+func linesOf(pattern string) (lines []string) {
+	for _, path := range must(filepath.Glob("testdata/" + pattern + ".log.gz")) {
+		text := must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(must(os.ReadFile(path)))))))
+		lines = append(lines, strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' })...)
+	}
+	return lines
+}
+
+// aRead returns the entries of the first read that shows a token's ID.
+func aRead(server string) (request, response string) {
+	lines := linesOf(server + "/node-1/audit")
+	i := slices.IndexFunc(lines, func(l string) bool {
+		return strings.Contains(l, `"token_id":"`) && !strings.Contains(l, `"token_id":"hmac`)
+	})
+	return lines[i-1], lines[i]
+}
+
+func readAll(log io.Reader) (entries []*auditlog.Entry, problems []string) {
+	r := auditlog.NewReader(log)
+	for {
+		entry, err := r.Next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return entries, problems
+		case err != nil:
+			problems = append(problems, err.Error())
+		default:
+			entries = append(entries, entry)
+		}
+	}
+}
+
+func read(log string) ([]*auditlog.Entry, []string) { return readAll(strings.NewReader(log)) }
+
+// facts leaves out how the data was spaced.
+func facts(entries []*auditlog.Entry) (all []string) {
+	for _, e := range entries {
+		all = append(all, fmt.Sprint(e.Time, e.Type, e.Error, e.Auth, e.Request.ID, e.Request.Path, e.Request.Data.Fields(), e.Response.Data.Answer()))
+	}
+	return all
+}
+
+func TestReader_ReadsTheFieldsOfARealEntry(t *testing.T) {
+	for _, server := range servers {
+		request, response := aRead(server)
+		entries, problems := read(request + "\n" + response + "\n")
+		require.Empty(t, problems)
+		require.Len(t, entries, 2)
+		e := entries[1]
+		assert.False(t, entries[0].IsResponse())
+		assert.True(t, e.IsResponse())
+		assert.Equal(t, entries[0].Request.ID, e.Request.ID)
+		assert.Equal(t, "approle billing [application default] service", fmt.Sprint(e.Auth.DisplayName, " ", e.Auth.Metadata.RoleName, " ", e.Auth.Policies, " ", e.Auth.TokenType))
+		assert.Equal(t, []string{"read", "avinode/creds/prod", "avinode/", "avinode", "127.0.0.1"},
+			[]string{e.Request.Operation, e.Request.Path, e.Request.MountPoint, e.Request.MountType, e.Request.RemoteAddress})
+		answer := e.Response.Data.Answer()
+		assert.True(t, answer.HasToken)
+		assert.Len(t, answer.TokenID, 16)
+		assert.InDelta(t, 30*time.Minute, answer.ExpiresIn, float64(time.Minute))
+	}
+}
+
+func TestReader_GivesTheSameEntriesInEachForm(t *testing.T) {
+	for _, server := range servers {
+		request, response := aRead(server)
+		// One entry is longer than any of the tools lets a line be.
+		long := strings.Replace(response, `"request":{`, `"request":{"data":{"a":"`+strings.Repeat(`\"}{\\`, 20_000)+`"},`, 1)
+		lines := []string{request, long, response}
+		want, _ := read(strings.Join(lines, "\n"))
+		require.Len(t, want, 3)
+
+		logs := map[string]string{}
+		for _, line := range lines {
+			for name, envelope := range envelopes {
+				logs[name] += envelope(line)
+			}
+			for name, splitter := range splitters {
+				logs[name+", split"] += split(line, 16<<10, splitter)
+			}
+			logs["journalctl, split"] += split(line, 48<<10, func(part string, _ bool) string { return syslog + part + "\n" })
+			logs["journalctl -o cat, split"] += split(line, 48<<10, func(part string, _ bool) string { return part + "\n" })
+		}
+		for name, encode := range encodings {
+			logs["encoded: "+name] = encode(logs["plain"])
+		}
+		for name, log := range logs {
+			t.Run(server+"/"+name, func(t *testing.T) {
+				got, problems := read(log)
+				assert.Empty(t, problems)
+				assert.Equal(t, facts(want), facts(got))
+			})
+		}
+	}
+}
+
+// Go has no writer for bzip2.
+func TestReader_ReadsBzip2(t *testing.T) {
+	packed := must(os.ReadFile("testdata/bzip2.log.bz2"))
+	want, _ := readAll(bzip2.NewReader(bytes.NewReader(packed)))
+	require.NotEmpty(t, want)
+	got, problems := read(string(packed))
+	assert.Empty(t, problems)
+	assert.Equal(t, want, got)
+}
+
+func TestReader_ReportsAnEntryThatIsCutAnywhere(t *testing.T) {
+	for _, server := range servers {
+		request, response := aRead(server)
+		whole := request + "\n"
+		for at := 2; at < len(response)-2; at += 1 + at/20 {
+			start, end := response[:at], response[len(response)-at-2:]
+			for name, log := range map[string]string{
+				"its start":                   whole + start + "\n" + whole,
+				"its start, at the end":       whole + whole + start + "\n",
+				"its start, in Docker":        whole + docker("stdout", start+"\n") + whole,
+				"its start, in journald":      journald("1", request) + journald("1", start) + journald("1", request),
+				"its start, and the server's": journald("1", request) + journald("1", request) + journald("1", start) + journald("1", serverLine),
+				"its start, in Kubernetes":    whole + whole + cri("stdout F", " "+start),
+				"its end":                     whole + end + "\n" + whole,
+				"its end, as a prefix":        whole + end + whole,
+			} {
+				entries, problems := read(log)
+				require.Len(t, entries, 2, "%s, at %d", name, at)
+				require.Len(t, problems, 1, "%s, at %d", name, at)
+				require.Regexp(t, `^line [23]: an entry is cut short`, problems[0], "%s, at %d", name, at)
+			}
+		}
+	}
+}
+
+func TestReader_ForgivesHalfALineAtTheEnd(t *testing.T) {
+	request, response := aRead("vault")
+	for _, name := range []string{"plain", "syslog", "Docker", "Kubernetes", "journald", "Vector", "Docker in Vector"} {
+		first, last := envelopes[name](request), envelopes[name](response)
+		for at := 1; at < len(response); at += 1 + at/20 {
+			entries, problems := read(first + last[:at])
+			require.Len(t, entries, 1, "%s, at %d", name, at)
+			require.Empty(t, problems, "%s, at %d", name, at)
+		}
+	}
+	for _, part := range []string{docker("stdout", response[:500]), cri("stdout P", response[:500]), serverJSON[:40]} {
+		_, problems := read(request + "\n" + part)
+		assert.Empty(t, problems, part)
+	}
+}
+
+func TestReader_AccountsForEveryLine(t *testing.T) {
+	request, response := aRead("vault")
+	whole := request + "\n"
+	packed := gzipped(whole + whole)
+	withoutHashes := strings.ReplaceAll(response, "hmac-sha256:", "")
+	const cut, notText = "an entry is cut short", "this is not text"
+	for name, tc := range map[string]struct {
+		log     string
+		entries int
+		says    string
+	}{
+		"a cut entry, then a whole one": {response[:700] + whole, 1, "line 1: " + cut},
+		"the middle of an entry":        {whole + serverLine + withoutHashes[600:900] + "\n", 1, "line 2: " + cut},
+		"an entry with no time":         {whole + strings.Replace(withoutHashes, `"time"`, `"at"`, 1) + "\n", 1, "line 2: " + cut},
+		"a field of another type":       {whole + strings.Replace(response, `"policies":[`, `"policies":[1,`, 1) + "\n", 1, "line 2: " + cut},
+		"a flattened entry":             {whole + `{"request.path":"a","request.mount_type":"avinode"}` + "\n", 1, "line 2: " + cut},
+		"JSONx":                         {whole + `<json:string name="accessor">hmac-sha256:1</json:string>` + "\n", 1, "line 2: " + cut},
+		"an export that is cut off":     {`{"hits":[` + request + "," + response[:100], 1, "line 1: " + cut},
+		"indented JSON that is cut":     {whole + indented(response)[:500] + "\n", 1, "line 2: " + cut},
+		"a part of an ended process":    {journald("1", response[:500]) + journald("2", request), 1, "line 1: " + cut},
+		"a long record that is cut":     {`{"log":"` + strings.Repeat("a", 9000) + "\n" + docker("stdout", whole), 1, "line 1: " + cut},
+		"nesting with no end":           {whole + strings.Repeat(`{"a":[`, 20_000) + "\n" + whole, 2, "line 2: " + cut},
+		"deep nesting":                  {whole + `{"a":` + strings.Repeat("[", 30_000) + strings.Repeat("]", 30_000) + "}\n", 1, "line 2: " + cut},
+		"deep records":                  {strings.Repeat(`{"a":`, 20) + response + strings.Repeat("}", 20) + "\n", 0, "line 1: " + cut},
+		"a compressed log at the end":   {whole + packed, 1, "line 2: " + notText},
+		"UTF-16 at the end":             {whole + encodings["UTF-16"](whole), 1, "line 2: " + notText},
+		"NULs, as after a crash":        {whole + "\x00\x00\x00" + whole, 2, "line 2: " + notText},
+		"a zip archive":                 {"PK\x03\x04\xff", 0, "line 1: " + notText},
+		"gzip that is cut short":        {packed[:len(packed)-4], 2, "line 3: the rest cannot be read"},
+		"gzip with text after it":       {packed + whole, 2, "line 3: the rest cannot be read"},
+		"gzip with no header":           {"\x1f\x8bnothing at all", 0, "line 1: the rest cannot be read"},
+		"journald's note":               {whole + "Mar 2 a systemd-journald[1]: Suppressed 5 messages from vault.service\n", 1, "line 2: the system's log dropped"},
+		"journald's note, as JSON":      {whole + `{"N_DROPPED":"5"}` + "\n", 1, "line 2: the system's log dropped"},
+		"rsyslog's note":                {whole + "rsyslogd: imjournal: 5 messages lost due to rate-limiting\n", 1, "line 2: the system's log dropped"},
+		"journalctl without --all":      {whole + journald("1", nil), 1, "line 2: journalctl left out"},
+		"journalctl's blob":             {whole + syslog + "[48.0K blob data]\n", 1, "line 2: journalctl left out"},
+		"another file":                  {"eyJhdXRoIjp7fX0=\n", 0, "line 1: this is neither"},
+		"the server's log alone":        {serverLine + "\n", 0, ""},
+		"the server's JSON alone":       {serverJSON + "\n", 0, ""},
+		"an empty file":                 {"", 0, ""},
+		"blank lines":                   {"\ufeff\r\n \n", 0, ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			entries, problems := read(tc.log)
+			assert.Len(t, entries, tc.entries)
+			assert.Equal(t, tc.says == "", problems == nil, "%q", problems)
+			assert.Contains(t, strings.Join(problems, "\n"), tc.says)
+		})
+	}
+}
+
+func TestReader_TakesNoEntryOutOfAnother(t *testing.T) {
+	request, response := aRead("vault")
+	forged := strings.Replace(request, `"billing"`, strings.TrimSpace(record(response)), 1)
+	entries, problems := read(docker("stdout", forged+"\n"))
+	assert.Empty(t, problems)
+	require.Len(t, entries, 1)
+	assert.Equal(t, response, entries[0].Auth.Metadata.RoleName)
+}
+
+// repeated reads text n times, without holding that.
+func repeated(text string, n int) io.Reader {
+	readers := make([]io.Reader, n)
+	for i := range readers {
+		readers[i] = strings.NewReader(text)
+	}
+	return io.MultiReader(readers...)
+}
+
+func TestReader_DoesNotHoldALineThatIsTooLong(t *testing.T) {
+	request, _ := aRead("vault")
+	const megabyte = 1 << 20
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	entries, problems := readAll(io.MultiReader(repeated(strings.Repeat("a", megabyte), 300), strings.NewReader("\n"+request)))
+	runtime.ReadMemStats(&after)
+	assert.Len(t, entries, 1)
+	assert.Equal(t, []string{"line 1: the line is over the limit of 32 MiB"}, problems)
+	assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(5*auditlog.MaxLine))
+
+	parts := repeated(cri("stdout P", strings.Repeat("a", megabyte)), auditlog.MaxLine/megabyte)
+	entries, problems = readAll(io.MultiReader(strings.NewReader(cri("stdout P", `{"a":"`)), parts, strings.NewReader(cri("stdout F", request))))
+	assert.Len(t, entries, 1)
+	assert.Equal(t, []string{"line 1: the line is over the limit of 32 MiB"}, problems)
+}
+
+// reports returns every report on some logs, as JSON.
+func reports(t *testing.T, tokenID string, logs ...string) (all []string) {
+	everyone := auditreport.NewCollector(auditreport.Query{Plugin: "avinode", WantsTokens: true})
+	holders := auditreport.NewCollector(auditreport.Query{Plugin: "avinode", TokenID: tokenID})
+	for _, log := range logs {
+		entries, problems := read(log)
+		require.Empty(t, problems)
+		for _, e := range entries {
+			everyone.Add(e)
+			holders.Add(e)
+		}
+	}
+	for _, c := range []*auditreport.Collector{everyone, holders} {
+		rows, gaps := c.Access()
+		require.NotEmpty(t, rows)
+		all = append(all, record(rows), record(gaps), record(c.Gaps()))
+	}
+	return append(all, record(everyone.Changes()), record(everyone.Tokens()))
+}
+
+func pick[T any](random *rand.Rand, from map[string]T) T {
+	names := slices.Sorted(maps.Keys(from))
+	return from[names[random.IntN(len(names))]]
+}
+
+func TestReader_TheRowsDoNotDependOnOrderSplittingOrEnvelope(t *testing.T) {
+	for _, server := range servers {
+		lines := slices.Concat(linesOf(server+"/*/audit"), linesOf(server+"/node-1/second"))
+		_, response := aRead(server)
+		entries, _ := read(response)
+		id := entries[0].Response.Data.Answer().TokenID
+		want := reports(t, id, strings.Join(lines, "\n"))
+
+		for seed := range uint64(6) {
+			t.Run(fmt.Sprint(server, "/seed ", seed), func(t *testing.T) {
+				t.Parallel()
+				random := rand.New(rand.NewPCG(seed, 0))
+				files := make([]string, 1+random.IntN(4))
+				withCopies := slices.Concat(lines, lines[:random.IntN(len(lines))])
+				for _, i := range random.Perm(len(withCopies)) {
+					form := pick(random, envelopes)(withCopies[i])
+					if random.IntN(3) == 0 {
+						form = split(withCopies[i], 20+random.IntN(1000), pick(random, splitters))
+					}
+					files[random.IntN(len(files))] += strings.TrimSuffix(form, "\n") + "\n"
+				}
+				for i := range files {
+					files[i] = pick(random, encodings)(files[i])
+				}
+				assert.Equal(t, want, reports(t, id, files...))
+			})
+		}
+	}
+}
+
+// FuzzReader puts anything between two entries. If one of those is lost, that must be reported.
+func FuzzReader(f *testing.F) {
+	request, response := aRead("openbao")
+	for _, envelope := range envelopes {
+		f.Add(envelope(request))
+	}
+	for _, splitter := range splitters {
+		f.Add(split(request, 700, splitter))
+	}
+	f.Add(response[:500])
+	f.Add(encodings["zstd"](request))
+	f.Add(encodings["xz"](request))
+	want, _ := read(response)
+	f.Fuzz(func(t *testing.T, between string) {
+		read(between)
+		entries, problems := read(response + "\n" + between + "\n" + response + "\n")
+		require.Equal(t, want[0], entries[0])
+		if !slices.Contains(facts(entries[1:]), facts(want)[0]) {
+			require.NotEmpty(t, problems)
+		}
+		for _, e := range entries {
+			require.False(t, e.Time.IsZero())
+		}
+	})
+}

@@ -1,0 +1,126 @@
+// Package auditreport says who read and changed what, from the entries of audit logs.
+//
+// It asks by connection and time, which a log shows in clear, so it needs no audit device's
+// salt. Entries can come in any order and more than once: a Collector keeps a few facts of
+// each request, and the reports are made from those at the end.
+package auditreport
+
+import (
+	"crypto/sha256"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
+)
+
+// Collector gathers entries. Add is safe for concurrent use, and must come before any report.
+type Collector struct {
+	query Query
+
+	mu          sync.Mutex
+	entries     int
+	first, last time.Time
+	requests    map[key]*request // to the plugin, and to change any mount
+	unwraps     map[key]unwrap   // by the wrapping token that was used
+	tokens      *vaultTokens     // nil unless the query wants them
+}
+
+// NewCollector returns a collector for the reports that answer q.
+func NewCollector(q Query) *Collector {
+	c := &Collector{query: q, requests: map[key]*request{}, unwraps: map[key]unwrap{}}
+	if q.WantsTokens {
+		c.tokens = newVaultTokens()
+	}
+	return c
+}
+
+// Add takes in an entry of any engine.
+func (c *Collector) Add(e *auditlog.Entry) {
+	id, r := c.requestOf(e)
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.entries++
+	c.first = earlier(c.first, e.Time)
+	c.last = later(c.last, e.Time)
+	if r != nil {
+		c.addRequest(id, r)
+	}
+	if isUnwrap(e) {
+		c.addUnwrap(e)
+	}
+	if c.tokens != nil {
+		c.tokens.add(e, r != nil)
+	}
+}
+
+func (c *Collector) addRequest(id key, r *request) {
+	if known := c.requests[id]; known != nil {
+		known.merge(r)
+		return
+	}
+	c.requests[id] = r
+}
+
+// Span says how many entries the logs have, of any engine, and from when to when.
+func (c *Collector) Span() (entries int, first, last time.Time) { return c.entries, c.first, c.last }
+
+// Gaps says why any report may be incomplete, though every line was read.
+func (c *Collector) Gaps() []string {
+	var isOurs, isForwarded, isServed bool
+	for _, r := range c.requests {
+		t := r.target.Value()
+		if t.kind == mountChange {
+			continue
+		}
+		isOurs = true
+		isForwarded = isForwarded || r.outcome == forwarded
+		// A standby denies requests, and gives help, by itself.
+		isServed = isServed || (r.outcome == succeeded || r.outcome == failed) && t.operation != "help"
+	}
+	switch {
+	case !isOurs:
+		return []string{"No entry is of the plugin named " + c.query.Plugin + ". If it has another name in the catalog, give that with -plugin."}
+	case isForwarded && !isServed:
+		return []string{"These logs are a standby's, which only forwarded the plugin's requests. Add the active node's log."}
+	}
+	return nil
+}
+
+// key stands for a request or a Vault token. It is a digest, so that it is short, and so
+// that no token is kept from a log that shows them in clear.
+type key [16]byte
+
+// keyOf returns no key for a value that the log leaves out, or that a log pipeline has masked.
+func keyOf(value string) key {
+	if value == "" || strings.Contains(value, "*") || strings.Contains(strings.ToLower(value), "redacted") {
+		return noKey
+	}
+	return digest(value)
+}
+
+var noKey key
+
+func digest(value string) key {
+	sum := sha256.Sum256([]byte(value))
+	return key(sum[:len(noKey)])
+}
+
+// earlier takes a zero time for none.
+func earlier(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
+
+// shown is a time as reports give it. Two devices log one request a moment apart.
+func shown(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }

@@ -1,0 +1,82 @@
+package auditreport
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+// The entry that enables a mount hashes its type. So a mount is ours if the plugin got a request
+// at its path while it was there. Another engine can have that path before or after.
+
+// pathHistory is what happened at the path of one of our mounts.
+type pathHistory struct {
+	requests []time.Time // to the plugin, in order
+	enabled  []time.Time
+	disabled []time.Time
+}
+
+// mountHistory is by path.
+type mountHistory map[string]*pathHistory
+
+func (c *Collector) mountHistory() mountHistory {
+	all := mountHistory{}
+	for _, r := range c.requests {
+		if t := r.target.Value(); t.kind != mountChange {
+			if all[t.mount] == nil {
+				all[t.mount] = &pathHistory{}
+			}
+			all[t.mount].requests = append(all[t.mount].requests, r.time)
+		}
+	}
+	for _, h := range all {
+		slices.SortFunc(h.requests, time.Time.Compare)
+	}
+	for _, r := range c.requests {
+		t := r.target.Value()
+		h := all[t.mount]
+		switch {
+		case t.kind != mountChange || r.outcome != succeeded || h == nil:
+		case t.operation == "delete":
+			h.disabled = append(h.disabled, r.time)
+		default:
+			h.enabled = append(h.enabled, r.time)
+		}
+	}
+	return all
+}
+
+// ourMountFor returns the mount that r enables, tunes or disables, if that is ours.
+func (all mountHistory) ourMountFor(r *request) (mount string, isOurs bool) {
+	path := r.target.Value().mount
+	isTune := strings.HasSuffix(path, "/tune/")
+	for candidate, h := range all {
+		// Vault tunes the mount that a path is in, even if the path goes on.
+		isItsPath := path == candidate || isTune && strings.HasPrefix(path, candidate)
+		if isItsPath && h.isOursAt(r.time) && len(candidate) > len(mount) {
+			mount = candidate
+		}
+	}
+	return mount, mount != ""
+}
+
+// isOursAt reports whether the plugin got a request between the enabling and the disabling around a time.
+func (h *pathHistory) isOursAt(at time.Time) bool {
+	var from, to time.Time
+	for _, t := range h.enabled {
+		if t.After(at) {
+			to = earlier(to, t)
+		} else {
+			from = later(from, t)
+		}
+	}
+	for _, t := range h.disabled {
+		if t.Before(at) {
+			from = later(from, t)
+		} else {
+			to = earlier(to, t)
+		}
+	}
+	next, _ := slices.BinarySearchFunc(h.requests, from, time.Time.Compare)
+	return next < len(h.requests) && (to.IsZero() || h.requests[next].Before(to))
+}

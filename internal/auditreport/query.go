@@ -1,0 +1,73 @@
+package auditreport
+
+import (
+	"cmp"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
+)
+
+// Query says what the reports are to cover. A field that is empty leaves nothing out.
+type Query struct {
+	Plugin       string    // the name in the catalog; it is required
+	Since, Until time.Time // Until's own instant is left out.
+	Mounts       []string  // globs, with or without their last slash
+	Connections  []string  // globs
+	Callers      []string  // entity IDs, accessors, display names or roles
+	TokenID      string
+	TokenHash    string // of TokenID, as an audit device logs it
+	WantsTokens  bool   // Collector.Tokens needs it. It costs memory for each Vault token in the logs.
+}
+
+// covers is about the time and place of a request, and not about its caller.
+func (q Query) covers(at time.Time, mount, connection string) bool {
+	return q.coversTime(at) && matchesAny(q.Mounts, mount) && matchesAny(q.Connections, connection)
+}
+
+func (q Query) coversTime(at time.Time) bool {
+	return !at.Before(q.Since) && (q.Until.IsZero() || at.Before(q.Until))
+}
+
+// matchesAny ignores a last slash. Unlike in a file's path, * also matches a slash, so that
+// it does not leave out the mounts of a namespace.
+func matchesAny(globs []string, name string) bool {
+	if len(globs) == 0 {
+		return true
+	}
+	flat := func(s string) string { return strings.ReplaceAll(strings.Trim(s, "/"), "/", "\x00") }
+	return name != "" && slices.ContainsFunc(globs, func(glob string) bool {
+		matches, _ := path.Match(flat(glob), flat(name))
+		return matches
+	})
+}
+
+// names reports whether the query asks about this caller, who used a token with one of the accessors.
+func (q Query) names(c Caller, accessors ...string) bool {
+	return len(q.Callers) == 0 || slices.ContainsFunc(q.Callers, func(wanted string) bool {
+		return wanted == c.EntityID || wanted == c.Name || wanted == c.Role || slices.Contains(accessors, wanted)
+	})
+}
+
+// Caller is who made a request. All of it is empty if Vault did not accept the token.
+// Whoever creates a token chooses its role, and its name after "token-".
+type Caller struct {
+	Name     string `json:"name"`
+	Role     string `json:"role"`
+	EntityID string `json:"entity_id"`
+}
+
+func callerOf(auth auditlog.Auth) Caller {
+	m := auth.Metadata
+	return Caller{
+		Name:     auth.DisplayName,
+		Role:     cmp.Or(m.RoleName, m.Role, m.CertName, m.Username),
+		EntityID: auth.EntityID,
+	}
+}
+
+func (c Caller) compare(other Caller) int {
+	return cmp.Or(cmp.Compare(c.Name, other.Name), cmp.Compare(c.Role, other.Role), cmp.Compare(c.EntityID, other.EntityID))
+}

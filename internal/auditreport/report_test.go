@@ -1,0 +1,265 @@
+package auditreport
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
+)
+
+// entries come from real logs. e2e/review_test.go says what was done to the servers that wrote them.
+type entries []*auditlog.Entry
+
+func load(t *testing.T, pattern string) (all entries) {
+	paths, err := filepath.Glob("../auditlog/testdata/" + pattern + ".log.gz")
+	require.NoError(t, err)
+	require.NotEmpty(t, paths)
+	for _, path := range paths {
+		file, err := os.Open(path)
+		require.NoError(t, err)
+		defer file.Close()
+		reader := auditlog.NewReader(file)
+		for e, err := reader.Next(); err != io.EOF; e, err = reader.Next() {
+			require.NoError(t, err)
+			all = append(all, e)
+		}
+	}
+	return all
+}
+
+// onEachServer gives a test the log that one device wrote on all nodes.
+func onEachServer(t *testing.T, test func(t *testing.T, server string, log entries)) {
+	for _, server := range []string{"vault", "openbao"} {
+		t.Run(server, func(t *testing.T) { test(t, server, load(t, server+"/*/audit")) })
+	}
+}
+
+func (all entries) collect(q Query) *Collector {
+	if q.Plugin == "" {
+		q.Plugin = "avinode"
+	}
+	c := NewCollector(q)
+	for _, e := range all {
+		c.Add(e)
+	}
+	return c
+}
+
+// where returns copies, which a test can change.
+func (all entries) where(holds func(*auditlog.Entry) bool) (some entries) {
+	for _, e := range all {
+		if holds(e) {
+			some = append(some, new(*e))
+		}
+	}
+	return some
+}
+
+func (all entries) changed(change func(*auditlog.Entry)) entries {
+	copies := all.where(func(*auditlog.Entry) bool { return true })
+	for _, e := range copies {
+		change(e)
+	}
+	return copies
+}
+
+// first returns both entries of the first request whose response is as asked.
+func (all entries) first(holds func(*auditlog.Entry) bool) entries {
+	id := all.where(func(e *auditlog.Entry) bool { return e.IsResponse() && holds(e) })[0].Request.ID
+	return all.where(func(e *auditlog.Entry) bool { return e.Request.ID == id })
+}
+
+// as makes a request another, by the caller with the given name.
+func (all entries) as(name string, at time.Time) entries {
+	return all.changed(func(e *auditlog.Entry) {
+		e.Request.ID += name
+		e.Auth = auditlog.Auth{DisplayName: name}
+		e.Time = at
+	})
+}
+
+func hasPath(path string) func(*auditlog.Entry) bool {
+	return func(e *auditlog.Entry) bool { return e.Request.Path == path }
+}
+
+func showsID(e *auditlog.Entry) bool { return clearID.MatchString(e.Response.Data.Answer().TokenID) }
+
+func isWrapped(e *auditlog.Entry) bool { return e.Response.WrapInfo.Token != "" }
+
+func (c Caller) text() string { return strings.TrimSuffix(c.Name+":"+c.Role, ":") }
+
+func (all entries) access(q Query) (lines, gaps []string) {
+	rows, gaps := all.collect(q).Access()
+	for _, r := range rows {
+		lines = append(lines, fmt.Sprintf("%s%s %s %d/%d/%d", r.Mount, r.Connection, r.text(), r.Reads, r.Uncertain, r.Denied))
+	}
+	return lines, gaps
+}
+
+// rows gives each row's reads, uncertain reads and denials.
+func (all entries) rows(q Query) []string {
+	lines, _ := all.access(q)
+	return lines
+}
+
+func (all entries) changes(q Query) (lines []string) {
+	for _, r := range all.collect(q).Changes() {
+		lines = append(lines, fmt.Sprintf("%s %s %s", r.Operation, r.Path, r.Outcome))
+	}
+	return lines
+}
+
+func TestAccess_CountsEachRequestOnce(t *testing.T) {
+	onEachServer(t, func(t *testing.T, server string, log entries) {
+		want := []string{
+			"avinode/prod  0/0/2",
+			"avinode/prod approle:billing 11/0/0",
+			"avinode/prod approle:jobs 1/0/0",
+			"avinode/prod token-batch 1/0/0",
+			"avinode/prod token-intruder:=1+1\x1b[2J 0/0/2",
+			"avinode/prod token-terraform 1/0/0",
+			"avinode/prod token-wrapped 1/0/0",
+			"avinode/test token-terraform 1/0/0",
+			"charter/prod root 1/0/0",
+		}
+		if server == "openbao" {
+			want = append(want, "eu/avinode/prod token-european 2/0/0")
+		}
+		for name, variant := range map[string]entries{
+			"one device":     log,
+			"two copies":     slices.Concat(log, log),
+			"three devices":  load(t, server+"/*/*"),
+			"log_raw":        load(t, server+"/*/raw"),
+			"responses only": log.where((*auditlog.Entry).IsResponse),
+			"no mount_point": log.changed(func(e *auditlog.Entry) { e.Request.MountPoint = "" }),
+			"masked IDs":     log.changed(func(e *auditlog.Entry) { e.Request.ID = "***" }),
+		} {
+			assert.Equal(t, want, variant.rows(Query{}), name)
+			assert.Equal(t, log.changes(Query{}), variant.changes(Query{}), name)
+			assert.Empty(t, variant.collect(Query{}).Gaps(), name)
+		}
+	})
+}
+
+func TestAccess_ARowSaysWhenAndFromWhere(t *testing.T) {
+	read := load(t, "vault/*/audit").first(showsID)
+	noon := time.Date(2027, 3, 2, 12, 0, 0, 0, time.UTC)
+	var log entries
+	for i, address := range []string{"10.0.0.2", "10.0.0.1", "10.0.0.2"} {
+		log = append(log, read.changed(func(e *auditlog.Entry) {
+			e.Request.ID += fmt.Sprint(i)
+			e.Request.RemoteAddress = address
+			e.Time = noon.Add(time.Duration(i) * time.Hour)
+			if !e.IsResponse() {
+				e.Time = e.Time.Add(-5 * time.Second)
+			}
+		})...)
+	}
+	rows, _ := log.collect(Query{}).Access()
+	require.Len(t, rows, 1)
+	assert.Equal(t, noon, rows[0].First)
+	assert.Equal(t, noon.Add(2*time.Hour), rows[0].Last)
+	assert.Equal(t, []string{"10.0.0.1", "10.0.0.2"}, rows[0].Addresses)
+
+	// A read counts at the time of its response. The period includes its start, and not its end.
+	rows, _ = log.collect(Query{Since: noon.Add(time.Hour), Until: noon.Add(2 * time.Hour)}).Access()
+	assert.Equal(t, []string{"10.0.0.1"}, rows[0].Addresses)
+}
+
+func TestAccess_AReadWithNoAnswerInTheLogIsUncertain(t *testing.T) {
+	onEachServer(t, func(t *testing.T, _ string, log entries) {
+		read := log.first(showsID)
+		want := []string{"avinode/prod approle:billing 1/1/0"}
+		assert.Equal(t, want, read[:1].rows(Query{}), "no response")
+		excluded := read.changed(func(e *auditlog.Entry) { e.Response.Data = auditlog.ResponseData{} })
+		assert.Equal(t, want, excluded.rows(Query{}), "no data")
+		assert.Equal(t, read.rows(Query{}), slices.Concat(excluded, read).rows(Query{}), "another device has the data")
+	})
+}
+
+func TestQuery_ChoosesRows(t *testing.T) {
+	log := load(t, "openbao/*/*")
+	terraform := log.first(hasPath("avinode/creds/test"))[0].Auth
+	byTerraform := []string{"avinode/prod token-terraform 1/0/0", "avinode/test token-terraform 1/0/0"}
+	european := []string{"eu/avinode/prod token-european 2/0/0"}
+	for name, tc := range map[string]struct {
+		query Query
+		want  []string
+	}{
+		"a connection":         {Query{Connections: []string{"test"}}, byTerraform[1:]},
+		"globs":                {Query{Connections: []string{"x", "t*"}}, byTerraform[1:]},
+		"a mount":              {Query{Mounts: []string{"eu/avinode"}}, european},
+		"with its slash":       {Query{Mounts: []string{"eu/avinode/"}}, european},
+		"a glob over slashes":  {Query{Mounts: []string{"e*"}}, european},
+		"not in any namespace": {Query{Mounts: []string{"avinode"}, Callers: []string{"token-european"}}, nil},
+		"a name":               {Query{Callers: []string{"token-terraform"}}, byTerraform},
+		"one device's hash":    {Query{Callers: []string{terraform.Accessor}}, byTerraform},
+		"who unwrapped":        {Query{Callers: []string{"jobs"}}, []string{"avinode/prod approle:billing 1/0/0", "avinode/prod approle:jobs 1/0/0"}},
+		"an entity":            {Query{Callers: []string{terraform.EntityID}, Connections: []string{"test"}}, byTerraform[1:]},
+		"another plugin":       {Query{Plugin: "kv"}, []string{"spare/prod root 2/1/0"}},
+	} {
+		assert.Equal(t, tc.want, log.rows(tc.query), name)
+	}
+	assert.Equal(t, []string{"create avinode/config/test ok"}, log.changes(Query{Connections: []string{"test"}}))
+	assert.Equal(t, []string{"update avinode/rotate/prod denied"}, log.changes(Query{Callers: []string{"token-intruder"}}))
+	assert.Equal(t, []string{"update eu/sys/mounts/avinode ok", "create eu/avinode/config/prod ok"}, log.changes(Query{Mounts: []string{"eu/*"}}))
+}
+
+func TestChanges_GivesEachOutcome(t *testing.T) {
+	onEachServer(t, func(t *testing.T, _ string, log entries) {
+		const rotate = "update avinode/rotate/prod "
+		rotations := log.where(hasPath("avinode/rotate/prod"))
+		assert.Equal(t, []string{rotate + "denied", rotate + "failed", rotate + "failed", rotate + "failed", rotate + "ok"}, rotations.changes(Query{}))
+		assert.Equal(t, []string{rotate + "denied"}, rotations[:1].changes(Query{}))
+		assert.Equal(t, []string{rotate + "unknown"}, rotations[2:3].changes(Query{}))
+
+		quoting := rotations[9:].changed(func(e *auditlog.Entry) { e.Error = "1 error occurred:\n\t* the proxy said: permission denied\n\n" })
+		assert.Equal(t, []string{rotate + "failed"}, quoting.changes(Query{}))
+	})
+}
+
+func TestChanges_AMountIsOursOnlyWhileThePluginIsThere(t *testing.T) {
+	onEachServer(t, func(t *testing.T, _ string, log entries) {
+		spare := Query{Mounts: []string{"spare"}}
+		ours := []string{"update sys/mounts/spare ok", "update sys/mounts/spare/tune ok", "delete sys/mounts/spare ok"}
+		assert.Equal(t, ours, log.changes(spare), "and not the KV mount after it")
+
+		_, start, end := log.collect(Query{}).Span()
+		before := log.changed(func(e *auditlog.Entry) {
+			e.Request.ID += "before"
+			e.Request.MountType = "kv"
+			e.Time = e.Time.Add(start.Sub(end) - time.Hour)
+		})
+		assert.Equal(t, ours, slices.Concat(before, log).changes(spare), "nor those before it")
+
+		neverUsed := log.where(func(e *auditlog.Entry) bool { return e.Request.Path != "spare/status" })
+		assert.Empty(t, neverUsed.changes(spare))
+
+		longer := log.changed(func(e *auditlog.Entry) {
+			e.Request.Path = strings.Replace(e.Request.Path, "spare/tune", "spare/x/tune", 1)
+		})
+		assert.Contains(t, longer.changes(spare), "update sys/mounts/spare/x/tune ok")
+	})
+}
+
+func TestGaps_LogsThatCannotHaveTheAnswer(t *testing.T) {
+	log := load(t, "openbao/*/audit")
+	assert.Contains(t, fmt.Sprint(log.collect(Query{Plugin: "charter"}).Gaps()), "No entry is of the plugin named charter")
+	assert.Empty(t, log.collect(Query{Callers: []string{"nobody"}}).Gaps())
+
+	// This node is a standby until the first one steps down.
+	stepDown := log.where(hasPath("sys/step-down"))[0].Time
+	standby := load(t, "openbao/node-2/audit").where(func(e *auditlog.Entry) bool { return e.Time.Before(stepDown) })
+	assert.Equal(t, []string{"avinode/prod token-intruder:=1+1\x1b[2J 0/0/1"}, standby.rows(Query{}))
+	assert.Empty(t, standby.changes(Query{}))
+	assert.Contains(t, fmt.Sprint(standby.collect(Query{}).Gaps()), "a standby's")
+}

@@ -1,0 +1,189 @@
+package auditreport
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+	"unique"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
+)
+
+// outcome is how a request ended. If its entries disagree, as when one device leaves out
+// the response's data, the higher outcome counts.
+type outcome uint8
+
+const (
+	unanswered outcome = iota
+	forwarded          // by an OpenBao standby; the active node logs it again under another ID
+	succeeded
+	failed
+	denied
+)
+
+var (
+	// These match a whole line, since the plugin's own errors can quote any text.
+	denial     = regexp.MustCompile(`(?m)^(\t\* )?permission denied$`)
+	forwarding = regexp.MustCompile(`(?m)(^|\* |: )(cannot write to readonly storage|please forward to the active node)$`)
+)
+
+func outcomeOf(e *auditlog.Entry, answer auditlog.Answer) outcome {
+	switch {
+	case e.Error != "" && denial.MatchString(e.Error):
+		return denied
+	case e.Error != "" && forwarding.MatchString(e.Error):
+		return forwarded
+	case e.Error != "" || answer.IsRefusal:
+		return failed
+	case e.IsResponse():
+		return succeeded
+	}
+	return unanswered
+}
+
+// request is what is kept of a request. There can be millions, so it shares its strings.
+type request struct {
+	time          time.Time // of its response, if it has one
+	target        unique.Handle[target]
+	caller        unique.Handle[Caller]
+	address       unique.Handle[string]
+	mountAccessor unique.Handle[string] // which only a response has
+	vaultToken    key                   // as any one device shows it
+	expiresIn     time.Duration
+	more          *rareFacts
+
+	outcome     outcome
+	hasResponse bool
+	hasBody     bool // The response has data, or is wrapped.
+	isNamed     bool // by the query
+	tokenID     idMatch
+}
+
+// rareFacts are those that a plain read lacks.
+type rareFacts struct {
+	fields         []string
+	wrappingTokens []key // one for each device
+}
+
+// requestOf returns nil for an entry that no report needs.
+func (c *Collector) requestOf(e *auditlog.Entry) (key, *request) {
+	t, ok := targetOf(e.Request, c.query.Plugin)
+	if !ok {
+		return noKey, nil
+	}
+	id := requestKey(e)
+	if id == noKey {
+		return noKey, nil
+	}
+	answer := e.Response.Data.Answer()
+	caller := callerOf(e.Auth)
+	wrappingToken := e.Response.WrapInfo.Token
+	r := &request{
+		time:          e.Time,
+		target:        unique.Make(t),
+		caller:        unique.Make(caller),
+		address:       unique.Make(e.Request.RemoteAddress),
+		mountAccessor: unique.Make(e.Request.MountAccessor),
+		expiresIn:     answer.ExpiresIn,
+		outcome:       outcomeOf(e, answer),
+		hasResponse:   e.IsResponse(),
+		hasBody:       e.Response.Data.RawMessage != nil || wrappingToken != "",
+		isNamed:       c.query.names(caller, e.Auth.Accessor, e.Request.Accessor),
+		tokenID:       c.query.match(answer.TokenID),
+	}
+	if c.query.WantsTokens {
+		r.vaultToken = tokenKey(e.Auth)
+	}
+	switch {
+	case t.kind == change || t.kind == mountChange:
+		r.more = &rareFacts{fields: e.Request.Data.Fields()}
+	case t.kind == tokenRead && r.outcome == succeeded && keyOf(wrappingToken) != noKey:
+		r.more = &rareFacts{wrappingTokens: []key{keyOf(wrappingToken)}}
+	}
+	return id, r
+}
+
+// requestKey is the same for all entries of a request, whichever device wrote them. Without
+// an ID, nothing pairs a request with its response, so only the response gets a key.
+func requestKey(e *auditlog.Entry) key {
+	id := keyOf(e.Request.ID)
+	if id != noKey || !e.IsResponse() {
+		return id
+	}
+	return digest(strings.Join([]string{e.Time.UTC().String(), e.Request.Path, e.Auth.DisplayName, e.Auth.EntityID}, "\n"))
+}
+
+// merge adds what another entry shows of the same request. Their order makes no difference.
+func (r *request) merge(other *request) {
+	switch {
+	case other.hasResponse == r.hasResponse:
+		r.time = earlier(r.time, other.time)
+	case other.hasResponse:
+		r.time = other.time
+	}
+	// A device can leave fields out.
+	if other.caller.Value().compare(r.caller.Value()) > 0 {
+		r.caller = other.caller
+	}
+	r.address = longer(r.address, other.address)
+	r.mountAccessor = longer(r.mountAccessor, other.mountAccessor)
+	r.vaultToken = cmp.Or(r.vaultToken, other.vaultToken)
+	r.expiresIn = max(r.expiresIn, other.expiresIn)
+	r.outcome = max(r.outcome, other.outcome)
+	r.tokenID = max(r.tokenID, other.tokenID)
+	r.hasResponse = r.hasResponse || other.hasResponse
+	r.hasBody = r.hasBody || other.hasBody
+	r.isNamed = r.isNamed || other.isNamed
+
+	if r.more == nil || other.more == nil {
+		r.more = cmp.Or(r.more, other.more)
+		return
+	}
+	r.more.fields = union(r.more.fields, other.more.fields)
+	for _, token := range other.more.wrappingTokens {
+		if !slices.Contains(r.more.wrappingTokens, token) {
+			r.more.wrappingTokens = append(r.more.wrappingTokens, token)
+		}
+	}
+}
+
+// mayHaveToken holds for a read that was given a token, or whose answer is not in the logs.
+func (r *request) mayHaveToken() bool {
+	return r.target.Value().kind == tokenRead && (r.outcome == succeeded || r.outcome == unanswered)
+}
+
+func longer(a, b unique.Handle[string]) unique.Handle[string] {
+	if len(b.Value()) > len(a.Value()) {
+		return b
+	}
+	return a
+}
+
+// union returns the strings of both, in order, each once. It is never nil, which JSON gives as null.
+func union(a, b []string) []string {
+	all := append([]string{}, a...)
+	all = append(all, b...)
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+// set is a set of strings.
+type set map[string]bool
+
+// add leaves out an empty string.
+func (s set) add(value string) {
+	if value != "" {
+		s[value] = true
+	}
+}
+
+func (s set) sorted() []string {
+	all := make([]string, 0, len(s))
+	for value := range s {
+		all = append(all, value)
+	}
+	slices.Sort(all)
+	return all
+}

@@ -1,0 +1,88 @@
+package auditreport
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
+)
+
+func (all entries) tokens(caller string) []Token {
+	return all.collect(Query{WantsTokens: true, Callers: []string{caller}}).Tokens()
+}
+
+func describe(tokens []Token) (lines []string) {
+	for _, t := range tokens {
+		line := fmt.Sprintf("%s %s %s orphan=%s accessors=%d reads=%d", t.text(), t.Type, t.Origin, t.Orphan, len(t.Accessors), t.Reads)
+		if t.Creator != nil {
+			line += " by " + t.Creator.text()
+		}
+		lines = append(lines, line)
+	}
+	return lines
+}
+
+func TestTokens_ListsACallersTokensAndAllThatTheyCreated(t *testing.T) {
+	onEachServer(t, func(t *testing.T, server string, log entries) {
+		want := []string{
+			"approle:billing service login orphan=yes accessors=1 reads=10",
+			"approle:billing service login orphan=yes accessors=1 reads=1",
+			"token-terraform service created orphan=no accessors=1 reads=2 by approle:billing",
+			"token-spare service created orphan=yes accessors=1 reads=0 by token-terraform",
+			"token-batch batch created orphan=yes accessors=0 reads=1 by approle:billing",
+			"token-by-role batch created orphan=unknown accessors=0 reads=0 by approle:billing",
+			"token-wrapped batch created orphan=no accessors=0 reads=1 by approle:billing",
+			" service created orphan=no accessors=1 reads=0 by approle:billing",
+		}
+		assert.ElementsMatch(t, want, describe(log.tokens("billing")))
+		assert.Equal(t, want[2:4], describe(log.tokens(log.first(hasPath("avinode/creds/test"))[0].Auth.Accessor)))
+
+		for i := range want {
+			want[i] = strings.Replace(want[i], "accessors=1", "accessors=3", 1)
+		}
+		assert.ElementsMatch(t, want, describe(load(t, server+"/*/*").tokens("billing")), "from three devices")
+	})
+}
+
+func TestTokens_GivesTheExpiryOfABatchTokenOnly(t *testing.T) {
+	onEachServer(t, func(t *testing.T, _ string, log entries) {
+		batch := log.tokens("token-batch")[0]
+		assert.WithinDuration(t, batch.Issued.Add(48*time.Hour), *batch.Expires, time.Second)
+		assert.Equal(t, []string{"application", "default"}, batch.Policies)
+		assert.Equal(t, []string{"avinode/prod"}, batch.Connections)
+		assert.Nil(t, log.tokens("token-spare")[0].Expires)
+	})
+}
+
+func TestTokens_WhatTheLogsDoNotShowIsUnknown(t *testing.T) {
+	onEachServer(t, func(t *testing.T, _ string, log entries) {
+		reads := log.where(hasPath("avinode/creds/prod"))
+		batch := reads.tokens("token-batch")
+		require.Equal(t, []string{"token-batch batch unknown orphan=unknown accessors=0 reads=1"}, describe(batch))
+		assert.Equal(t, Unknown, batch[0].Namespace)
+		assert.WithinDuration(t, *log.tokens("token-batch")[0].Expires, *batch[0].Expires, time.Second)
+
+		for body, orphan := range map[string]string{
+			`{"no_parent":"hmac-sha256:1"}`: Unknown, `{"No_Parent":true}`: yes, `{"no_parent":false}`: no,
+		} {
+			creation := log.first(hasPath("auth/token/create")).changed(func(e *auditlog.Entry) { e.Request.Data.RawMessage = []byte(body) })
+			assert.Equal(t, orphan, creation.tokens("token-terraform")[0].Orphan, body)
+		}
+	})
+}
+
+func TestTokens_ALoginIsKnownByItsPathAndNotByItsName(t *testing.T) {
+	log := load(t, "openbao/*/audit")
+	login := log.first(hasPath("auth/approle/login")).changed(func(e *auditlog.Entry) {
+		e.Request.Path = "auth/token-ci/login"
+		e.Response.Auth.DisplayName = "token-ci"
+	})
+	assert.Equal(t, Login, login.tokens("token-ci")[0].Origin)
+	assert.Equal(t, "root", login.tokens("token-ci")[0].Namespace)
+	assert.Equal(t, "eu/", log.tokens("token-european")[0].Namespace)
+}

@@ -1,0 +1,194 @@
+package auditreport
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
+)
+
+// vaultTokens gathers what the logs show of Vault's own tokens.
+//
+// One token can have several keys: each audit device hashes it differently, and one that was
+// issued in a wrapped response is first known by its wrapping token. The keys are linked as the
+// entries show that they belong together, and their facts are merged at the end.
+type vaultTokens struct {
+	facts  map[key]*tokenFacts
+	links  map[key]key // from a key to another of the same token
+	used   map[key]key // by request, the token that made it
+	issued map[key]key // by request, the token that it brought
+}
+
+// tokenFacts has zero values for what no entry has shown.
+type tokenFacts struct {
+	caller          Caller
+	accessors       []string
+	tokenType       string
+	policies        []string
+	issued, expires time.Time
+	origin          *origin
+}
+
+// origin is the request that issued a token.
+type origin struct {
+	path      string // within namespace
+	namespace string
+	creator   key // none for a login
+	orphan    string
+}
+
+func newVaultTokens() *vaultTokens {
+	return &vaultTokens{facts: map[key]*tokenFacts{}, links: map[key]key{}, used: map[key]key{}, issued: map[key]key{}}
+}
+
+func tokenKey(auth auditlog.Auth) key { return cmp.Or(keyOf(auth.Accessor), keyOf(auth.ClientToken)) }
+
+var createPath = regexp.MustCompile(`^auth/token/create(-orphan|/.+)?$`)
+
+// add takes an entry of any engine. isKept says that a report has its request.
+func (v *vaultTokens) add(e *auditlog.Entry, isKept bool) {
+	if isKept {
+		v.addUser(e)
+	}
+	if !e.IsResponse() || e.Error != "" {
+		return
+	}
+	path := e.Request.Path
+	isCreation := createPath.MatchString(path)
+	bringsToken := tokenKey(e.Response.Auth) != noKey || e.Response.WrapInfo.WrappedAccessor != ""
+	isLogin := bringsToken && strings.HasPrefix(path, "auth/") && !strings.HasPrefix(path, "auth/token/")
+	switch {
+	case isUnwrap(e):
+		v.link(wrappingTokenOf(e), v.addIssued(e))
+	case isCreation && !e.Response.Data.Answer().IsRefusal:
+		v.setOrigin(v.addIssued(e), &origin{path, e.Request.Namespace.Path, v.addUser(e), orphanOf(e.Request)})
+	case isLogin:
+		v.setOrigin(v.addIssued(e), &origin{path, e.Request.Namespace.Path, noKey, yes})
+	}
+}
+
+// orphanOf says whether a request to create a token makes an orphan.
+func orphanOf(req auditlog.Request) string {
+	noParent, isKnown := req.Data.NoParent()
+	switch {
+	case req.Path == "auth/token/create-orphan":
+		return yes
+	case req.Path != "auth/token/create" || !isKnown: // A token role decides by itself.
+		return Unknown
+	case noParent:
+		return yes
+	}
+	return no
+}
+
+// addUser notes the token that made a request.
+func (v *vaultTokens) addUser(e *auditlog.Entry) key {
+	token := tokenKey(e.Auth)
+	v.note(token, factsOf(e.Auth, e.Auth.IssueTime))
+	v.linkByRequest(v.used, e, token)
+	return token
+}
+
+// addIssued notes the token in a response, which can be wrapped.
+func (v *vaultTokens) addIssued(e *auditlog.Entry) key {
+	wrap := e.Response.WrapInfo
+	token := cmp.Or(tokenKey(e.Response.Auth), keyOf(wrap.Token))
+	auth := e.Response.Auth
+	auth.Accessor = cmp.Or(auth.Accessor, wrap.WrappedAccessor)
+	v.note(token, factsOf(auth, e.Time))
+	v.link(token, keyOf(auth.Accessor))
+	v.linkByRequest(v.issued, e, token)
+	return token
+}
+
+func factsOf(auth auditlog.Auth, issued time.Time) *tokenFacts {
+	f := &tokenFacts{caller: callerOf(auth), policies: auth.Policies, issued: shown(issued)}
+	if keyOf(auth.Accessor) != noKey {
+		f.accessors = []string{auth.Accessor}
+		f.tokenType = "service"
+	}
+	// A service token can be renewed, and its token_ttl does not show that.
+	if auth.TokenType == "batch" {
+		f.tokenType = "batch"
+		if !issued.IsZero() && auth.TTL > 0 {
+			f.expires = f.issued.Add(time.Duration(auth.TTL) * time.Second)
+		}
+	}
+	return f
+}
+
+func (v *vaultTokens) note(token key, f *tokenFacts) {
+	switch {
+	case token == noKey:
+	case v.facts[token] == nil:
+		v.facts[token] = f
+	default:
+		v.facts[token].merge(f)
+	}
+}
+
+func (v *vaultTokens) setOrigin(token key, o *origin) { v.note(token, &tokenFacts{origin: o}) }
+
+// merge adds other facts of the same token. Their order makes no difference.
+func (f *tokenFacts) merge(other *tokenFacts) {
+	if other.caller.compare(f.caller) > 0 {
+		f.caller = other.caller
+	}
+	if !slices.Equal(f.accessors, other.accessors) {
+		f.accessors = union(f.accessors, other.accessors)
+	}
+	if !slices.Equal(f.policies, other.policies) {
+		f.policies = union(f.policies, other.policies)
+	}
+	f.tokenType = max(f.tokenType, other.tokenType)
+	f.issued = earlier(f.issued, other.issued)
+	f.expires = later(f.expires, other.expires)
+	// A device with log_raw can show the no_parent that another has hashed.
+	if f.origin == nil || other.origin != nil && f.origin.orphan == Unknown {
+		f.origin = other.origin
+	}
+}
+
+// linkByRequest links the keys under which different devices log one request's token.
+func (v *vaultTokens) linkByRequest(seen map[key]key, e *auditlog.Entry, token key) {
+	id := requestKey(e)
+	if id != noKey && token != noKey {
+		v.link(seen[id], token)
+		seen[id] = token
+	}
+}
+
+func (v *vaultTokens) link(a, b key) {
+	if a == noKey || b == noKey {
+		return
+	}
+	a, b = v.mainKey(a), v.mainKey(b)
+	if a != b {
+		v.links[b] = a
+	}
+}
+
+// mainKey is the same for all keys of one token.
+func (v *vaultTokens) mainKey(token key) key {
+	for {
+		next, ok := v.links[token]
+		if !ok {
+			return token
+		}
+		token = next
+	}
+}
+
+// merged returns all facts of each token, by its main key.
+func (v *vaultTokens) merged() map[key]*tokenFacts {
+	for token, f := range v.facts {
+		if main := v.mainKey(token); main != token {
+			v.note(main, f)
+			delete(v.facts, token)
+		}
+	}
+	return v.facts
+}
