@@ -19,8 +19,9 @@ VULN_DB ?= file://$(shell go mod download -json $(VULN_COPY) | jq -r .Dir)/data/
 
 .PHONY: build install dist demo dev test unit e2e lint vuln fuzz bench clean help
 
-build: ## Build the plugin into bin/
+build: ## Build the plugin and avinode-audit into bin/
 	scripts/build.sh $(VERSION) bin/$(NAME)
+	scripts/build.sh $(VERSION) bin/avinode-audit avinode-audit
 
 # The version is in the file's name because Vault pins a plugin by its SHA-256:
 # overwriting the file of a running mount would break its next start.

@@ -1,0 +1,196 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditreport"
+)
+
+const standardInput = "-"
+
+// logFile is a log to read, and what went wrong with that.
+type logFile struct {
+	path     string
+	size     int64 // 0 for a pipe
+	err      error // It could not be opened.
+	problems []*problemGroup
+}
+
+// problemGroup is the problems of one file that have one cause.
+type problemGroup struct {
+	first    auditlog.Problem
+	count    int
+	lastLine int
+	next     time.Time // of the entry that follows the last of them
+}
+
+// findLogs returns each file once. It fails only if one of paths is missing.
+func findLogs(paths []string) ([]*logFile, error) {
+	f := finder{seen: map[string]bool{}}
+	for _, path := range paths {
+		if path == standardInput {
+			f.add(&logFile{path: path})
+			continue
+		}
+		info, err := os.Stat(path)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read %s: %w", path, errors.Unwrap(err))
+		}
+		f.visit(path, info)
+	}
+	return f.logs, nil
+}
+
+type finder struct {
+	logs []*logFile
+	seen map[string]bool
+}
+
+// isNew also keeps a link from leading in a circle.
+func (f *finder) isNew(path string) bool {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	isNew := !f.seen[path]
+	f.seen[path] = true
+	return isNew
+}
+
+func (f *finder) add(log *logFile) {
+	if f.isNew(log.path) {
+		f.logs = append(f.logs, log)
+	}
+}
+
+// visit follows links, as in Kubernetes' directories of logs.
+func (f *finder) visit(path string, info os.FileInfo) {
+	if !info.IsDir() {
+		f.add(&logFile{path: path, size: info.Size()})
+		return
+	}
+	if !f.isNew(path) {
+		return
+	}
+	entries, err := os.ReadDir(path)
+	if err != nil {
+		f.logs = append(f.logs, &logFile{path: path, err: err})
+	}
+	for _, entry := range entries {
+		inside := filepath.Join(path, entry.Name())
+		info, err := os.Stat(inside)
+		switch {
+		case err != nil:
+			f.add(&logFile{path: inside, err: err})
+		case info.IsDir() || info.Mode().IsRegular(): // A pipe or a socket would never end.
+			f.visit(inside, info)
+		}
+	}
+}
+
+// readLogs reads one file on each core, and says what it could not read.
+func readLogs(logs []*logFile, into *auditreport.Collector, con console) (gaps []string) {
+	progress := startProgress(con, logs)
+	defer progress.stop()
+
+	// With the largest first, no core is left with a long file at the end.
+	queue := make(chan *logFile, len(logs))
+	for _, log := range slices.SortedStableFunc(slices.Values(logs), func(a, b *logFile) int { return cmp.Compare(b.size, a.size) }) {
+		queue <- log
+	}
+	close(queue)
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for log := range queue {
+				log.openAndRead(con.in, progress, into)
+			}
+		})
+	}
+	workers.Wait()
+
+	for _, log := range logs {
+		gaps = append(gaps, log.gaps()...)
+	}
+	return gaps
+}
+
+func (l *logFile) openAndRead(stdin io.Reader, progress *progress, into *auditreport.Collector) {
+	if l.err != nil {
+		return
+	}
+	if l.path == standardInput {
+		l.read(io.TeeReader(stdin, progress), into)
+		return
+	}
+	file, err := os.Open(l.path)
+	if err != nil {
+		l.err = err
+		return
+	}
+	defer file.Close()
+	l.read(io.TeeReader(file, progress), into)
+}
+
+func (l *logFile) read(source io.Reader, into *auditreport.Collector) {
+	reader := auditlog.NewReader(source)
+	for {
+		entry, err := reader.Next()
+		if problem, ok := errors.AsType[*auditlog.Problem](err); ok {
+			l.note(problem)
+			continue
+		}
+		if err != nil {
+			return
+		}
+		for _, group := range l.problems {
+			if group.next.IsZero() {
+				group.next = entry.Time
+			}
+		}
+		into.Add(entry)
+	}
+}
+
+func (l *logFile) note(problem *auditlog.Problem) {
+	i := slices.IndexFunc(l.problems, func(g *problemGroup) bool { return g.first.Cause == problem.Cause })
+	if i < 0 {
+		i = len(l.problems)
+		l.problems = append(l.problems, &problemGroup{first: *problem})
+	}
+	group := l.problems[i]
+	group.count++
+	group.lastLine = problem.Line
+	group.next = time.Time{}
+}
+
+// gaps gives one sentence for each cause, however many lines have it.
+func (l *logFile) gaps() (gaps []string) {
+	name := printable(l.path)
+	if l.path == standardInput {
+		name = "standard input"
+	}
+	if l.err != nil {
+		return []string{fmt.Sprintf("%s: it cannot be read: %v.", name, errors.Unwrap(l.err))}
+	}
+	for _, g := range l.problems {
+		gap := fmt.Sprintf("%s:%d: %s.", name, g.first.Line, g.first.Cause)
+		if g.count > 1 {
+			gap += fmt.Sprintf(" This holds for %d lines, of which the last is line %d.", g.count, g.lastLine)
+		}
+		if !g.next.IsZero() {
+			gap += fmt.Sprintf(" The next entry is of %s.", timeText(g.next))
+		}
+		gaps = append(gaps, gap)
+	}
+	return gaps
+}
