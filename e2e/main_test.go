@@ -42,6 +42,7 @@ var (
 	embedded = os.Getenv("VAULT_BIN") == ""
 
 	binary, pluginDir string
+	auditCommand      string         // avinode-audit
 	shared            *harness.Vault // for tests that need only a mount
 	mounts            atomic.Int32
 )
@@ -65,6 +66,10 @@ func runAll(m *testing.M) (err error) {
 		if err := harness.BuildPlugin(ctx, filepath.Join(pluginDir, file), version); err != nil {
 			return err
 		}
+	}
+	auditCommand = filepath.Join(pluginDir, "bin", "avinode-audit")
+	if err := harness.BuildAuditCommand(ctx, auditCommand, version); err != nil {
+		return err
 	}
 	if shared, err = harness.Start(ctx, options(pluginDir)); err != nil {
 		return err

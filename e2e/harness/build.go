@@ -30,6 +30,11 @@ func BuildPlugin(ctx context.Context, out, version string) error {
 	return Build(ctx, "the plugin", "scripts/build.sh", version, out)
 }
 
+// BuildAuditCommand builds avinode-audit as the file out.
+func BuildAuditCommand(ctx context.Context, out, version string) error {
+	return Build(ctx, "avinode-audit", "scripts/build.sh", version, out, "avinode-audit")
+}
+
 // Binary returns VAULT_BIN, or else builds the embedded Vault.
 func Binary(ctx context.Context) (string, error) { return buildVault(ctx, "embedded-vault") }
 
