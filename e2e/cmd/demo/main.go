@@ -107,6 +107,9 @@ func startVault(ctx context.Context, dir, version string) (v *harness.Vault, bin
 	if err := harness.BuildPlugin(ctx, filepath.Join(dir, "plugins", harness.PluginName), version); err != nil {
 		return nil, "", err
 	}
+	if err := harness.BuildAuditCommand(ctx, filepath.Join(dir, "avinode-audit"), version); err != nil {
+		return nil, "", err
+	}
 	if v, err = harness.Start(ctx, harness.Options{Binary: binary, Dir: dir, PluginDir: filepath.Join(dir, "plugins"), LogLevel: "info"}); err == nil {
 		fmt.Printf("Vault (%s) is at %s\n", filepath.Base(binary), v.Address())
 	}

@@ -12,7 +12,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -138,8 +137,9 @@ func (t *tour) simulated(sim *avinodetest.Simulator, client avinodetest.Client) 
 	t.show(t.write("avinode/rotate/demo", map[string]any{"client_secret": client.Secret, "secret_ttl": "6 months"}), "secret_expires_at", "rotate_by")
 	t.statusTable()
 
-	t.say("\n# The audit log knows who had the first token.")
-	t.whoHad(fmt.Sprint(first.Data["token_id"]))
+	t.say("\n# The audit log knows who changed what, and who had the first token.")
+	t.audit("changes")
+	t.audit("access", fmt.Sprint("-token-id=", first.Data["token_id"]))
 }
 
 func (t *tour) remind() {
@@ -183,20 +183,11 @@ func (t *tour) statusTable() {
 	})
 }
 
-func (t *tour) whoHad(tokenID string) {
-	if _, err := exec.LookPath("jq"); err != nil {
-		t.say("Install jq to see that.")
-		return
-	}
-	t.step("AUDIT_DEVICE=file scripts/who-had-token.sh "+tokenID+" audit.log", func() (err error) {
-		cmd := t.vault.Command(t.ctx, "scripts/who-had-token.sh", tokenID, t.auditLog())
-		if cmd.Dir, err = harness.Root(); err != nil {
-			return err
-		}
-		cmd.Env, cmd.Stderr = append(cmd.Env, "AUDIT_DEVICE=file"), os.Stderr
-		rows, err := cmd.Output()
-		// The hashed accessors would double the width.
-		return cmp.Or(err, table(regexp.MustCompile(`(hmac-sha256:\w{6})\w+`).ReplaceAllString(string(rows), "$1…")))
+func (t *tour) audit(args ...string) {
+	t.step("avinode-audit "+strings.Join(args, " ")+" audit.log", func() error {
+		cmd := exec.CommandContext(t.ctx, filepath.Join(t.dir, "avinode-audit"), append(args, t.auditLog())...)
+		cmd.Stdout, cmd.Stderr = os.Stdout, os.Stdout
+		return cmd.Run()
 	})
 }
 
