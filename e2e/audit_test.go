@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/vault/api"
 	"github.com/stretchr/testify/assert"
@@ -252,6 +253,49 @@ func TestAuditSearch_ChecksThatTheHashFitsTheLog(t *testing.T) {
 	at := func(when string) string { return strings.ReplaceAll(old.wrapped, timeOfLast(old.wrapped), when) }
 	got = e.search(at("2027-03-03T00:00:00Z") + at("2027-03-04T00:00:00Z") + at("2027-03-01T00:00:00Z") + at("2027-03-02T00:00:00Z"))
 	e.contains(got.stderr, "from 2027-03-01T00:00:00Z to 2027-03-04T00:00:00Z")
+}
+
+func TestAuditSearch_TakesNoEntryFromLongAgoForTheToken(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	e.sys("sys/mounts/avinode/tune", data{"audit_non_hmac_response_keys": "token_id"})
+	e.configure("prod", nil)
+	auditLog := e.audit()
+	var wrapped string
+	wrap := e.addedTo(auditLog, func() { wrapped = e.wrap(e.vault.Client, "avinode/creds/prod", nil) })
+	unwrap := e.addedTo(auditLog, func() { e.sys("sys/wrapping/unwrap", data{"token": wrapped}) })
+	cubbyhole := e.addedTo(auditLog, func() {
+		e.must(e.with(e.wrap(e.vault.Client, "avinode/creds/prod", nil)).Read("cubbyhole/response"))
+	})
+	e.check(e.vault.Sys().DisableAudit("file"))
+	auditLog = e.audit()
+	holder := e.addedTo(auditLog, func() { e.token("prod") })
+	moved := func(by time.Duration, log string) string {
+		at := time.Now().Add(by).UTC().Format(time.RFC3339Nano)
+		return regexp.MustCompile(`"time":"[^"]*"`).ReplaceAllString(log, `"time":"`+at+`"`)
+	}
+
+	for by, exit := range map[time.Duration]int{-8760 * time.Hour: 0, -125 * time.Minute: 0, -115 * time.Minute: 2, 115 * time.Minute: 2, 125 * time.Minute: 0} {
+		assert.Equal(t, exit, e.search(moved(by, wrap+unwrap)+holder).exit, "an unwrap with another salt, moved by %v", by)
+		assert.Equal(t, exit, e.search(moved(by, cubbyhole)+holder).exit, "a read of the cubbyhole, moved by %v", by)
+	}
+	assert.Equal(t, 2, e.search(wrap+moved(24*time.Hour, unwrap)+holder).exit, "wrapped in time, and unwrapped a day later")
+}
+
+func TestAuditSearch_PrintsNoControlCharacter(t *testing.T) {
+	tool(t, "jq")
+	e := newVault(t, nil)
+	auditLog := e.audit()
+	e.configure("prod", nil)
+	reader, err := e.vault.Clone()
+	e.check(err)
+	reader.SetToken(e.sys("auth/token/create", data{"meta": data{"role": "Zürich\x1b[2J\u009b\x7f\a\\033"}}).Auth.ClientToken)
+	e.must(reader.Logical().Read("avinode/creds/prod"))
+	e.must(e.with(e.wrap(reader, "avinode/creds/prod", nil)).Read("cubbyhole/response"))
+
+	got := e.search(e.file(auditLog))
+	assert.Contains(t, got.rows, `Zürich?[2J???\\033`)
+	assert.Contains(t, got.stderr, `Zürich?[2J???\033`)
 }
 
 // masked hides the values of the keys that match a pattern, as a log pipeline can.

@@ -1,12 +1,21 @@
 #!/bin/sh
 # Usage: who-had-token.sh TOKEN_ID [AUDIT_LOG...]
 #
+# Deprecated: use avinode-audit access -token-id, which docs/audit.md describes. This script
+# keeps working, and this comment is its only documentation.
+#
 # Lists who was given a token, and when, from Vault's JSON audit log. Needs jq.
+# token-id.sh gives the TOKEN_ID of a token.
 # A log can be compressed with gzip, bzip2, xz or zstd, and can come from Docker's
 # json-file driver or from journalctl -o json --all. Exits with 1 if nobody was given
 # the token, and with 2 if the list may be incomplete.
 #
-# A wrapped response has a row for who asked for it, and one for who unwrapped it.
+# There is a row for each time the token was handed out. ROLE is the login's role_name, role,
+# cert_name or username. Whoever creates a Vault token can choose those, so do not trust the
+# role of a NAME that starts with "token". A control character is printed as "?".
+#
+# A wrapped response is listed once it has been unwrapped, with a row for who asked for it
+# and one for who unwrapped it.
 # A batch token has no accessor. For one that is not from a login, standard error gives
 # its parent's, and its policies.
 #
@@ -16,8 +25,12 @@
 # list it in audit_non_hmac_response_keys. To find those too, set AUDIT_DEVICE
 # to the device that wrote the log; Vault is then asked for the hash.
 # Only a token of the root namespace may ask. With any other, get the hash from
-# someone who has one, and give it as TOKEN_ID_HASH. A hash fits only what one device
-# has written since it was last enabled, so the script checks that it fits the logs.
+# someone who has one, and give it as TOKEN_ID_HASH:
+#
+#   vault write -format=table -field=hash sys/audit-hash/DEVICE input=TOKEN_ID
+#
+# A hash fits only what one device has written since it was last enabled, so the script
+# checks that it fits the logs within two hours of a holder, which is a token's longest life.
 set -eu
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -28,7 +41,7 @@ shift
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-unread() { echo "$*" | tee -a "$work/unread" >&2; }
+unread() { printf '%s\n' "$*" | tee -a "$work/unread" >&2; }
 
 ask_for_hash() { root write -field=hash "sys/audit-hash/$AUDIT_DEVICE" input="$1"; }
 
@@ -168,7 +181,10 @@ read_entries() {
 # find_holders joins the summaries of all logs, since a response can be unwrapped on
 # another node. Each line that it prints starts with row, note or problem.
 find_holders() {
-  jq -sr '
+  TZ=UTC jq -sr '
+    # Callers choose their own role, so no control character but the tab of a row is printed.
+    def printable: gsub("[\\x00-\\x08\\x0a-\\x1f\u007f-\u009f]"; "?");
+    def seconds: try (select(endswith("Z")) | .[:19] + "Z" | fromdate) catch null;
     # A key that several entries share, as a masked one does, leads to none of them.
     def index_by(key):
       reduce (map(select(key != null)) | group_by(key)[]) as $group ({};
@@ -195,19 +211,28 @@ find_holders() {
     | ($holders | map(.engine) | unique) as $engines
     # A holder also shows what the token hashes to with its salt, if token_type is hashed.
     | ($holders | map(.token | values) | unique | map(select(startswith("hmac-")) | split(" "))) as $known
-    | def is_another_token: split(" ") as $token | any($known[]; .[0] == $token[0] and . != $token);
+    # A token lives two hours at most, so only an entry that near a holder can be of it.
+    | ($holders | map(.time | seconds // null) | if min == null then [-infinite, infinite] else [min - 7260, max + 7260] end) as [$from, $to]
+    | def is_too_early: (seconds // $from) < $from;
+    def is_too_late: (seconds // $to) > $to;
+    def is_near: .time | (is_too_early or is_too_late) | not;
+    def is_another_token: split(" ") as $token | any($known[]; .[0] == $token[0] and . != $token);
     def may_be_ours: (.path | test("/(creds|refresh)/")) and if $engines == [] then .is_plugin else .engine | IN($engines[]) end;
+    # But a response that was wrapped in that time can be unwrapped much later.
+    (any($all[]; .wrapped_with and is_near and may_be_ours and (.position | IN($holders[].position) | not))) as $may_come_late
+    | def is_far: (max | is_too_early) or (min | is_too_late) and ($may_come_late | not);
       ($holders[] | "row \(.row | @tsv)"),
       ($holders | unique_by(.batch_token)[] | select(.batch_token != null) | "note The batch token in the row of \(.time) \(parent). Its policies: \(.policies)"),
       ([$all[].problem | values] | unique[] | "problem \(.)"),
-      ($all[] | [.unchecked // {} | to_entries[] | select(.key | is_another_token | not).value[]] as $times | select($times != [])
+      ($all[] | [.unchecked // {} | to_entries[] | select((.key | is_another_token) or (.value | is_far) | not).value[]] as $times | select($times != [])
         | "problem The hash may not fit \(.log) from \($times | min) to \($times | max): each audit device has its own salt, and a new one if it is enabled again."),
       ($holders[] | select(.token and origin.is_unwrap)
         | "problem The token was unwrapped at \(.time), but no entry shows who asked for it."),
-      ($all[] | select(.is_opaque) | origin | select(may_be_ours or any(.unwrapped_with[]; in($wrapped)))
+      ($all[] | select(.is_opaque) | origin | select(may_be_ours and is_near or any(.unwrapped_with[]; in($wrapped)))
         | "problem This wrapped response was read through cubbyhole/response, or was wrapped twice, so the log does not show its token: \(.row | join(" "))"),
       (select(any($kinds[]; . == "server") and all($kinds[]; . != "audit"))
-        | "problem This is the server\u0027s own log, with no audit entry in it.")'
+        | "problem This is the server\u0027s own log, with no audit entry in it.")
+      | printable'
 }
 
 found() { sed -n "s/^$1 //p" "$work/found"; }
