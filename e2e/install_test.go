@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"runtime"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -27,6 +28,24 @@ func makeCommand(args ...string) *exec.Cmd {
 
 const platform = runtime.GOOS + "/" + runtime.GOARCH
 
+const firstRelease, secondRelease = "v1.0.0", "v1.0.1"
+
+var buildingAnArchive sync.Mutex
+
+// archive returns the path of a release's zip for this platform. The first call for a version builds it.
+func (e *env) archive(release string) string {
+	tool(e.T, "zip")
+	tool(e.T, "jq")
+	buildingAnArchive.Lock()
+	defer buildingAnArchive.Unlock()
+	dist := filepath.Join(pluginDir, "dist-"+release)
+	zipFile := filepath.Join(dist, fmt.Sprintf("%s_%s_%s_%s.zip", harness.PluginName, release, runtime.GOOS, runtime.GOARCH))
+	if _, err := os.Stat(zipFile); err != nil {
+		e.output(makeCommand("dist", "VERSION="+release, "DIST_DIR="+dist, "PLATFORMS="+platform))
+	}
+	return zipFile
+}
+
 // gorootWithoutTerms is our GOROOT as Debian packages it: with no LICENSE or PATENTS.
 func (e *env) gorootWithoutTerms() string {
 	goroot := e.output(exec.Command("go", "env", "GOROOT"))
@@ -42,27 +61,23 @@ func (e *env) gorootWithoutTerms() string {
 }
 
 func TestRelease_InstallsAndUpgradesUnderReads(t *testing.T) {
-	tool(t, "zip")
-	tool(t, "jq")
+	tool(t, "git")
 	plugins := t.TempDir()
 	e := bareVault(t, func(o *harness.Options) { o.PluginDir = plugins })
 
-	dists := []string{t.TempDir(), t.TempDir()}
-	for i, dist := range dists {
-		cmd := makeCommand("dist", "VERSION=v1.0.0", "DIST_DIR="+dist, "PLATFORMS="+platform)
-		if i == 1 {
-			cmd.Env = append(os.Environ(), "GOROOT="+e.gorootWithoutTerms())
-		}
-		e.output(cmd)
-	}
-	sums := e.file(dists[0] + "/SHA256SUMS")
-	assert.Equal(e, sums, e.file(dists[1]+"/SHA256SUMS"), "a second build's sums")
-	release := filepath.Join(dists[0], fmt.Sprintf("%s_v1.0.0_%s_%s", harness.PluginName, runtime.GOOS, runtime.GOARCH))
+	release := strings.TrimSuffix(e.archive(firstRelease), ".zip")
+	sums := e.file(filepath.Dir(release) + "/SHA256SUMS")
+	again := t.TempDir()
+	cmd := makeCommand("dist", "VERSION="+firstRelease, "DIST_DIR="+again, "PLATFORMS="+platform)
+	cmd.Env = append(os.Environ(), "GOROOT="+e.gorootWithoutTerms())
+	e.output(cmd)
+	assert.Equal(e, sums, e.file(again+"/SHA256SUMS"), "a second build's sums")
 	sum, err := harness.SHA256(release + ".zip")
 	e.check(err)
 	e.contains(sums, sum)
 	e.contains(e.file(release+".cdx.json"), "CycloneDX", "github.com/hashicorp/vault/sdk", "pkg:golang/std@", `"id": "MPL-2.0"`, "goos="+runtime.GOOS)
-	e.contains(sums, "_v1.0.0_oci.tar")
+	e.contains(e.file(release+".avinode-audit.cdx.json"), "CycloneDX", "github.com/segmentio/encoding", "pkg:golang/std@")
+	e.contains(sums, "_v1.0.0_oci.tar", ".avinode-audit.cdx.json")
 	binarySum := e.file(release + ".sha256")[:64]
 	e.contains(e.file(release+".hcl"), `plugin "secret" "avinode"`, `= "v1.0.0"`, `= "`+binarySum+`"`, "/"+harness.PluginName+`"`)
 	archive, err := zip.OpenReader(release + ".zip")
@@ -71,6 +86,15 @@ func TestRelease_InstallsAndUpgradesUnderReads(t *testing.T) {
 	e.check(os.CopyFS(plugins, archive))
 
 	e.contains(e.file(plugins+"/THIRD_PARTY_NOTICES"), "The Go Authors", "Additional IP Rights Grant", "github.com/hashicorp/vault/sdk@", "Mozilla Public License", ": NOTICE")
+	e.contains(e.file(plugins+"/THIRD_PARTY_NOTICES"), "github.com/segmentio/encoding@", "github.com/ulikunitz/xz@")
+	e.contains(e.output(exec.Command(plugins+"/bin/avinode-audit", "-version")), firstRelease)
+	var examples []string
+	for _, file := range archive.File {
+		if strings.HasPrefix(file.Name, "examples/") {
+			examples = append(examples, file.Name)
+		}
+	}
+	assert.ElementsMatch(t, strings.Fields(e.output(exec.Command("git", "-C", "..", "ls-files", "examples"))), examples)
 
 	register := func(file string, mount ...string) *exec.Cmd {
 		cmd := e.vault.Command(t.Context(), "./register.sh", append([]string{file}, mount...)...)
@@ -104,11 +128,11 @@ func TestRelease_InstallsAndUpgradesUnderReads(t *testing.T) {
 }
 
 func TestMake_DemoAndDev(t *testing.T) {
-	tool(t, "jq")
 	e := &env{T: t, sim: avinodetest.New(client).Start(), apiToken: apiToken}
 	defer e.sim.Close()
 	e.contains(e.output(makeCommand("demo")), "$ vault plugin register", "$ vault read avinode/creds/demo", "HTTP 200",
-		"-seal-wrap", "has no replacement yet", "chat> Avinode connection", "$ vault write avinode/rotate/demo", "time_left", "ACCESSOR")
+		"-seal-wrap", "has no replacement yet", "chat> Avinode connection", "$ vault write avinode/rotate/demo", "time_left",
+		"$ avinode-audit changes", "client_secret, secret_ttl", "$ avinode-audit access -token-id=", "READS")
 
 	dev := makeCommand("dev")
 	dev.Env = os.Environ()

@@ -16,7 +16,10 @@ import (
 )
 
 func installWalkthroughs() []walkthrough {
-	return []walkthrough{quickStart(), installFromAFile(), upgradeUnderAPin(), removeThePlugin(), restoreASnapshot(), adoptAMount(), moveBetweenNamespaces()}
+	return []walkthrough{
+		quickStart(), quickStartFromAnArchive(), installFromARelease(), installFromACheckout(),
+		upgradeUnderAPin(), removeThePlugin(), restoreASnapshot(), adoptAMount(), moveBetweenNamespaces(),
+	}
 }
 
 func quickStart() walkthrough {
@@ -47,33 +50,97 @@ func quickStart() walkthrough {
 	}
 }
 
-// checkNewMount checks that the mount is made as the manual says, of the checkout's version.
+// version is that of the reader's archive or checkout.
+func (r *reader) version() string {
+	if r.release != "" {
+		return r.release
+	}
+	return r.run("scripts/version.sh")
+}
+
+// checkNewMount checks that the mount is made as the manual says, of the reader's version.
 func (r *reader) checkNewMount() {
 	mount, err := r.vault.Sys().GetMount(r.mount)
 	r.check(err)
 	assert.True(r, mount.SealWrap, "seal wrapping")
 	assert.Equal(r, []string{"token_id"}, mount.Config.AuditNonHMACResponseKeys)
-	assert.Equal(r, r.run("scripts/version.sh"), mount.RunningVersion)
+	assert.Equal(r, r.version(), mount.RunningVersion)
 }
 
-// checkUpgraded checks that the checkout's version runs, and still has token.
+// checkUpgraded checks that the reader's version runs, and still has token.
 func (r *reader) checkUpgraded(token string) {
-	assert.Equal(r, r.run("scripts/version.sh"), r.runningVersion())
+	assert.Equal(r, r.version(), r.runningVersion())
 	assert.Equal(r, token, r.token("prod"))
 }
 
-func installFromAFile() walkthrough {
+const installFromAnArchive = "Install from a release archive"
+
+// quickStartFromAnArchive also upgrades, by the same block.
+func quickStartFromAnArchive() walkthrough {
+	return walkthrough{
+		name:    "quick start from an archive",
+		page:    "README.md",
+		release: firstRelease,
+		sections: []section{{installFromAnArchive, []step{{check: func(r *reader, _ string) {
+			r.checkNewMount()
+			r.configure("prod", nil)
+			token := r.token("prod")
+			r.release = secondRelease
+			r.run("unzip -q " + r.archive(r.release) + " -d next && cd next")
+			r.run(r.lastBlock)
+			r.checkUpgraded(token)
+		}}}}},
+	}
+}
+
+func installFromARelease() walkthrough {
 	var token string
-	var tunnels *atomic.Int32
-	upgrade := step{
-		before: (*reader).newCommit,
-		check:  func(r *reader, _ string) { r.checkUpgraded(token) },
+	download := func(release string) func(*reader) {
+		return func(r *reader) {
+			r.release = release
+			r.placeholders["THE_ARCHIVE"] = r.archive(release)
+			r.placeholders["THE_VERSION"] = release
+			r.run("cd " + r.TempDir())
+		}
+	}
+	isInPlace := func(r *reader, _ string) {
+		assert.Contains(r, r.run(r.plugins+"/"+harness.PluginName+"-"+r.release+" -version"), r.release)
 	}
 	return walkthrough{
-		name: "install from a file",
+		name:    "install from a release",
+		page:    "docs/install.md",
+		release: firstRelease,
+		sections: []section{
+			{installFromAnArchive, []step{
+				{before: download(firstRelease), check: func(r *reader, _ string) { checkLinks(r.T, r.run("pwd")) }},
+				{check: isInPlace},
+				{check: func(r *reader, _ string) {
+					r.checkNewMount()
+					r.configure("prod", nil)
+					token = r.token("prod")
+				}},
+			}},
+			{"Upgrade from a release archive", []step{
+				{before: download(secondRelease), check: isInPlace},
+				{check: func(r *reader, _ string) { r.checkUpgraded(token) }},
+			}},
+		},
+	}
+}
+
+func installFromACheckout() walkthrough {
+	var token string
+	var tunnels *atomic.Int32
+	isUpgraded := func(r *reader, _ string) { r.checkUpgraded(token) }
+	installANewFile := func(r *reader) {
+		r.newCommit()
+		r.run("plugin=$(make -s install PLUGIN_DIR=" + r.plugins + ")")
+	}
+	return walkthrough{
+		name: "install from a checkout",
 		page: "docs/install.md",
 		sections: []section{
-			{"Install the plugin", []step{{check: func(r *reader, _ string) {
+			{"Install from a checkout", []step{{check: func(r *reader, _ string) {
 				r.checkNewMount()
 				r.configure("prod", nil)
 				token = r.token("prod")
@@ -87,8 +154,8 @@ func installFromAFile() walkthrough {
 					assert.EqualValues(r, 1, tunnels.Load(), "requests through the proxy")
 				},
 			}}},
-			{"Upgrade", []step{upgrade}},
-			{"Upgrading without the script", []step{upgrade}},
+			{"Upgrade from a checkout", []step{{before: (*reader).newCommit, check: isUpgraded}}},
+			{"Upgrading without the script", []step{{before: installANewFile, check: isUpgraded}}},
 		},
 	}
 }

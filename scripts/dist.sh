@@ -34,29 +34,48 @@ plugin_block() {
     sed -e "s|\"IMAGE\"|\"$image\"|" -e "s|\"VERSION\"|\"$version\"|" -e "s|\"SHA256\"|\"$1\"|"
 }
 
+# manual lists the manual, and what it has its reader open or run. Trying an example can leave
+# secrets and Terraform's state beside it, so examples are chosen by their endings.
+manual() (
+  cd "$root"
+  ls README.md CONTRIBUTING.md SECURITY.md LICENSE docs/*.md scripts/lib.sh scripts/register.sh scripts/token-id.sh
+  find examples -type f | grep -v '/\.' | grep -E '\.(ctmpl|go|hcl|mod|sum|tf|yaml|yml)$'
+  find examples -name .gitignore | grep -v '/\..*/'
+)
+
 for platform; do
   release=${name}_${version}_${platform%/*}_${platform#*/}
-  binary=$name-$version
-  case $platform in windows/*) binary=$binary.exe ;; esac
+  exe=
+  case $platform in windows/*) exe=.exe ;; esac
+  binary=$name-$version$exe
+  audit=bin/avinode-audit$exe
   mkdir -p "$work/zip" "$work/image/$platform"
   cd "$work/zip"
   (
     export GOOS="${platform%/*}" GOARCH="${platform#*/}" # The SBOM takes its platform from these too.
     "$root/scripts/build.sh" "$version" "$binary"
+    "$root/scripts/build.sh" "$version" "$audit" avinode-audit
     "$root/scripts/notices.sh" >THIRD_PARTY_NOTICES
+    "$root/scripts/notices.sh" "./cmd/$name" >"$work/image/$platform/THIRD_PARTY_NOTICES"
     sbom "$binary" >"$dist/$release.cdx.json"
+    sbom "$audit" >"$dist/$release.avinode-audit.cdx.json"
   )
   sha256 "$binary" >"$dist/$release.sha256"
   plugin_block "$(cut -c1-64 "$dist/$release.sha256")" >"$dist/$release.hcl"
-  cp "$root/LICENSE" "$root/README.md" "$root/scripts/register.sh" "$root/scripts/lib.sh" .
-  chmod 644 ./*
-  chmod 755 "$binary" register.sh
-  touch -t 200001010000 ./*
+  manual >"$work/manual"
+  while read -r file; do
+    mkdir -p "$(dirname "$file")"
+    cp "$root/$file" "$file"
+  done <"$work/manual"
+  cp scripts/register.sh scripts/lib.sh . # where installers that were written for earlier archives look
+  find . -type f -exec chmod 644 {} + -exec touch -t 200001010000 {} +
+  chmod 755 "$binary" "$audit" register.sh scripts/register.sh scripts/token-id.sh
   rm -f "$dist/$release.zip"
-  zip -qX "$dist/$release.zip" ./*
+  find . -type f | sort | zip -qX "$dist/$release.zip" -@
   mv "$binary" "$work/image/$platform/$name"
-  mv LICENSE THIRD_PARTY_NOTICES "$work/image/$platform"
-  rm ./*
+  mv LICENSE "$work/image/$platform"
+  cd "$work"
+  rm -r zip
   echo "$dist/$release.zip"
 done
 "$root/scripts/go.sh" run -C "$root/tools/oci" . build "$work/image" "$version" "$dist/${name}_${version}_oci.tar"

@@ -1,6 +1,7 @@
 #!/bin/sh
-# Prints the licence and notice texts of Go and of each module that the plugin
-# links for GOOS and GOARCH. Fails on a module that has none.
+# Usage: notices.sh [PACKAGES]
+# Prints the licence and notice texts of Go and of each module that the commands in cmd/,
+# or PACKAGES, link for GOOS and GOARCH. Fails on a module that has none.
 set -eu
 cd "$(dirname "$0")/.."
 export CGO_ENABLED=0 LC_ALL=C
@@ -16,7 +17,7 @@ section "The Go standard library, $(go env GOVERSION)"
 go_terms=$(go list -m -f '{{.Dir}}' golang.org/x/sys)
 cat "$go_terms/LICENSE" "$go_terms/PATENTS"
 
-packages=$(go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}}|{{.Dir}}|{{$.Dir}}{{end}}{{end}}' ./cmd/...)
+packages=$(go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}}|{{.Dir}}|{{$.Dir}}{{end}}{{end}}' "${1:-./cmd/...}")
 echo "$packages" | cut -d'|' -f1,2 | sort -u | while IFS='|' read -r module top; do
   [ -n "$(texts "$top")" ] || { echo "$module has no licence file" >&2 && exit 1; }
   # A package, or a directory above it, can have terms of its own.
