@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"regexp"
@@ -12,50 +11,57 @@ import (
 	"github.com/hashicorp/vault/api"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
 
-// Each rare caller of the leak runbook is judged by the outcome: the leaker is refused,
-// or the search for the new token shows it, and only those that the page names are cut off too.
+// Each kind of leaker is judged by the outcome of the runbook: the leaker is refused, or the
+// check shows it, and only those whom the page names are cut off too.
 
-const otherCallers = "Other callers"
-
-// team is administrators who log in as one entity. They create tokens, and respond to leaks.
+// team has three roles that log in. Each may create tokens, and its administrators respond to leaks.
 type team struct {
-	*reader
+	*responder
 	namespace string // with its slash, or empty
-	secretID  string
 }
 
-// newTeam has the reader logged in as one of them.
-func newTeam(r *reader, namespace string) *team {
-	r.preferJSON()
-	r.reachNodes(r.env)
+func newTeam(r *reader, namespace string, otherNodes ...*env) *team {
+	tm := &team{responder: newResponder(r, append(otherNodes, r.env)...), namespace: namespace}
+	tm.mountNamespace = namespace
 	const creator = `path "auth/token/create*" { capabilities = ["update", "sudo"] }`
-	r.sys(namespace+"sys/policies/acl/admin", data{"policy": r.examplePolicy("responder") + r.examplePolicy("token-revoker") + creator})
-	r.sys(namespace+"sys/policies/acl/application", data{"policy": r.examplePolicy("application")})
-	r.sys(namespace+"sys/auth/people", data{"type": "approle"})
-	r.sys(namespace+"auth/people/role/admin", data{"token_policies": "admin,application", "role_id": "admin"})
-	tm := &team{reader: r, namespace: namespace, secretID: r.newSecretID(namespace + "auth/people/role/admin")}
-	tm.respondAs(tm.logIn())
+	r.sys(namespace+"sys/policies/acl/admin", data{"policy": r.examplePolicy("responder") + r.examplePolicy("token-revoker")})
+	r.sys(namespace+"sys/policies/acl/creator", data{"policy": creator})
+	r.sys(namespace+"sys/policies/acl/application", data{"policy": strings.ReplaceAll(r.examplePolicy("application"), `/prod"`, `/*"`)})
+	r.sys(namespace+"sys/auth/approle", data{"type": "approle"})
+	for role, policies := range map[string]string{"admin": "admin,application,creator", "job": "application,creator", "app": "application"} {
+		r.sys(namespace+"auth/approle/role/"+role, data{
+			"role_id": role, "token_policies": policies, "bind_secret_id": false, "token_bound_cidrs": "127.0.0.1/32",
+		})
+	}
+	tm.respondAs(tm.logIn("admin"))
+	tm.prepare()
 	return tm
 }
 
 func startTeam(t *testing.T) *team {
-	t.Parallel()
-	r := securityReader(t)
+	r := runbookReader(t)
 	r.install()
 	return newTeam(r, "")
 }
 
-func securityReader(t *testing.T) *reader {
+// runbookReader runs the test in parallel.
+func runbookReader(t *testing.T) *reader {
 	tool(t, "git")
 	tool(t, "jq")
-	return newReader(t, readManual(t)["docs/security.md"])
+	t.Parallel()
+	return newReader(t, runbooks, "")
 }
 
-func (tm *team) logIn() string {
-	return tm.sys(tm.namespace+"auth/people/login", data{"role_id": "admin", "secret_id": tm.secretID}).Auth.ClientToken
+func (tm *team) tryLogIn(role string) (*api.Secret, error) {
+	return tm.with("").Write(tm.namespace+"auth/approle/login", data{"role_id": role})
 }
+
+func (tm *team) logIn(role string) string { return tm.must(tm.tryLogIn(role)).Auth.ClientToken }
 
 func (tm *team) respondAs(vaultToken string) { tm.run("VAULT_TOKEN=" + vaultToken) }
 
@@ -71,130 +77,225 @@ func (r *reader) statusFor(vaultToken string) int {
 	return statusOf(err)
 }
 
-// find is step 1, for a token that the leaker has just read.
-func (r *reader) find(leaker, name string) string {
-	r.save(r.dir, "found-token.txt", tokenOf(r.must(r.with(leaker).Read(r.mount+"/creds/prod"))))
-	printed := r.try(tokenRunbook, findTheLeaker)
-	r.pickRow(printed, name)
-	return printed
-}
-
-func (r *reader) pickTheParent(printed string) {
-	parent := regexp.MustCompile(`has a parent with the accessor (\S+)\.`).FindStringSubmatch(printed)
-	require.NotNil(r, parent, printed)
-	r.placeholders["THE_ACCESSOR"] = parent[1]
-}
-
-// pickTheCreator takes it from the audit entry that made the token with THE_ACCESSOR, and returns its name.
-func (r *reader) pickTheCreator() string {
-	for line := range strings.Lines(r.auditLog()) {
-		var entry auditEntry
-		r.check(json.Unmarshal([]byte(line), &entry))
-		if strings.HasPrefix(entry.Request.Path, "auth/token/create") && entry.Response.Auth.Accessor == r.placeholders["THE_ACCESSOR"] {
-			r.placeholders["THE_ACCESSOR"] = entry.Auth.Accessor
-			r.placeholders["THE_ENTITY"] = entry.Auth.Entity
-			return entry.Auth.Name
-		}
+// checkCutOff goes on from step 8, while the leaker tries each of its Vault tokens.
+func (r *responder) checkCutOff(leaker ...string) {
+	r.Helper()
+	r.replaceTokens("avinode/prod")
+	for i, vaultToken := range leaker {
+		assert.Equal(r, http.StatusForbidden, r.statusFor(vaultToken), "a read with the leaker's token %d", i)
 	}
-	r.Fatal("no entry made the token")
-	return ""
+	assert.Empty(r, r.checkReaders(), "who has the new token")
 }
 
-func (r *reader) revoke() { assert.Contains(r, r.try(otherCallers, 0), "revoked: yes") }
-
-// afterSteps3And4 has the leaker try to read between them, and returns who has read since step 2.
-func (r *reader) afterSteps3And4(leaker string) (names []string) {
-	cutOff := time.Now()
-	r.sim.RevokeTokens()
-	r.noteTheIDs(r.try(tokenRunbook, fetchANewToken))
-	r.statusFor(leaker)
-	for _, h := range r.rowsSince(cutOff, r.searchAgain()) {
-		names = append(names, h.name)
-	}
-	return names
-}
-
-// checkCutOff also shows that the responder can go on.
-func (r *reader) checkCutOff(leaker string, bystanders ...string) {
-	assert.Empty(r, r.afterSteps3And4(leaker), "who has the new token")
-	assert.Equal(r, http.StatusForbidden, r.statusFor(leaker), "the leaker's read")
-	for _, bystander := range bystanders {
-		assert.Equal(r, http.StatusOK, r.statusFor(bystander), "a bystander's read")
+func (r *reader) checkStillRead(bystanders ...string) {
+	r.Helper()
+	for i, vaultToken := range bystanders {
+		assert.Equal(r, http.StatusOK, r.statusFor(vaultToken), "a read by bystander %d", i)
 	}
 }
 
-// createdTokenLeak is of a token that the responder has created.
+// createdTokenLeak is of a token that a person has created, among many others.
 func createdTokenLeak() walkthrough {
+	var tm *team
 	var admin, leaker, sibling string
 	return walkthrough{
 		name: "a created token leaks",
-		page: "docs/security.md",
+		page: runbooks,
 		setUp: func(r *reader) {
 			r.install()
-			tm := newTeam(r, "")
-			admin = tm.logIn()
+			tm = newTeam(r, "")
+			admin = tm.logIn("admin")
 			leaker = tm.create(admin, "create", "leaker", "service")
 			sibling = tm.create(admin, "create", "sibling", "service")
-			r.find(leaker, "token-leaker")
-			require.NotEqual(r, "-", r.placeholders["THE_ENTITY"], "it carries its creator's entity")
+			require.Nil(r, tm.goUp(tm.find(leaker, "token-leaker")), "the login to disable")
+			require.NotEqual(r, "none", tm.list[0]["Entity"], "it carries its creator's entity")
+			require.Len(r, tm.list, 1)
+			r.placeholders["THE_ACCESSOR"] = tm.list[0]["Accessor"]
 		},
-		sections: []section{{otherCallers, []step{{check: func(r *reader, printed string) {
-			assert.Contains(r, printed, "revoked: yes")
-			r.checkCutOff(leaker, admin, sibling)
-			assert.Contains(r, r.run(r.lastBlock), "revoked: no", "for a Vault token that is gone")
+		sections: []section{{revokeVaultTokens, []step{{check: func(r *reader, printed string) {
+			r.contains(printed, "Trying token 1 of ", "Revoked "+r.placeholders["THE_ACCESSOR"], "revoked: yes")
+			_, afterTheMatch, _ := strings.Cut(printed, "Revoked ")
+			assert.NotContains(r, afterTheMatch, "Trying")
+			tm.checkCutOff(leaker)
+			r.checkStillRead(admin, sibling)
+			assert.Contains(r, r.try(revokeVaultTokens, 0), "revoked: no", "for a Vault token that is gone")
+
+			r.actAs("responder")
+			r.contains(r.try(revokeVaultTokens, 0), "permission denied", "revoked: no")
 		}}}}},
 	}
 }
 
+// orphanBatchTokenLeak takes away a policy that an innocent application has too.
+func orphanBatchTokenLeak() walkthrough {
+	var tm *team
+	var leaker, application string
+	return walkthrough{
+		name: "an orphan batch token leaks",
+		page: runbooks,
+		setUp: func(r *reader) {
+			r.install()
+			tm = newTeam(r, "")
+			application = tm.logIn("app")
+			leaker = tm.create(tm.logIn("admin"), "create-orphan", "leaker", "batch")
+			token := tm.ask(tm.find(leaker, "token-leaker"))
+			assert.Equal(r, "yes", token["Orphan"])
+			expiry := r.sys("auth/token/lookup", data{"token": leaker}).Data["expire_time"]
+			assert.WithinDuration(r, r.parseTime(expiry), r.parseTime(token["Expires"]), time.Second)
+
+			r.placeholders["THE_POLICY"] = strings.Split(token["Policies"], ", ")[0]
+			r.placeholders["THE_NEW_POLICY"] = "application-2"
+			r.placeholders["THE_ROLE"] = "app"
+			r.run(r.as(`path "sys/policies/acl/application" { capabilities = ["read", "delete"] }`))
+			r.try(replaceThePolicy, 0)
+			require.Equal(r, http.StatusOK, r.statusFor(application), "a policy that was not copied must stay")
+			tm.respondAs(r.vault.Token())
+		},
+		sections: []section{{replaceThePolicy, []step{
+			{check: func(r *reader, _ string) { tm.checkCutOff(leaker, application) }},
+			{check: func(r *reader, _ string) {
+				r.checkStillRead(tm.logIn("app"))
+				assert.Equal(r, http.StatusForbidden, r.statusFor(leaker))
+				r.sys("sys/policies/acl/application", data{"policy": r.examplePolicy("application")}) // against the page's advice
+				assert.Equal(r, http.StatusOK, r.statusFor(leaker), "once the old name is back")
+			}},
+		}}},
+	}
+}
+
+func (e *env) parseTime(text any) time.Time {
+	t, err := time.Parse(time.RFC3339, fmt.Sprint(text))
+	e.check(err)
+	return t
+}
+
+func TestRunbook_ALeakerThatReadsASecondConnection(t *testing.T) {
+	tm := startTeam(t)
+	tm.configure("test", nil)
+	tm.configure("unread", nil)
+	leaker := tm.logIn("job")
+	stolen := tokenOf(tm.must(tm.with(tm.create(leaker, "create", "child", "service")).Read("avinode/creds/test")))
+
+	connections := tm.cutOff(tm.find(leaker, "job"))
+	require.Equal(t, []string{"avinode/prod", "avinode/test"}, connections)
+	tm.replaceTokens(connections...)
+	tm.saveHere("new-api-token.txt", otherAPIToken)
+	for _, connection := range connections {
+		tm.onConnection(connection, storeTheAPIToken)
+	}
+	assert.Empty(t, tm.checkReaders())
+	assert.False(t, tm.sim.Live(stolen))
+	assert.True(t, tm.sim.Live(tm.token("test")))
+	assert.Equal(t, otherAPIToken, tm.read("creds/test").Data["api_token"])
+}
+
+func TestRunbook_AStolenLoginThatReadsThroughAChild(t *testing.T) {
+	tm := startTeam(t)
+	bystander := tm.logIn("app")
+	earlierRun := tm.create(tm.logIn("job"), "create", "earlier", "service")
+	parent := tm.logIn("job")
+	child := tm.create(parent, "create", "terraform", "service")
+	tm.isPartOfTheSystem = func(creator string) bool { return strings.Contains(creator, "the role job") }
+	tm.actAs("responder")
+
+	tm.cutOff(tm.find(child, "token-terraform"))
+	tm.checkCutOff(child, parent, earlierRun)
+	tm.checkStillRead(bystander)
+	_, err := tm.with(parent).Write("auth/token/create", nil)
+	assert.Equal(t, http.StatusForbidden, statusOf(err), "the next child")
+	_, err = tm.tryLogIn("job")
+	assert.Equal(t, http.StatusForbidden, statusOf(err), "the next login")
+}
+
+func TestRunbook_ALeakerThatMadeTokensAndHasNotUsedThem(t *testing.T) {
+	tm := startTeam(t)
+	bystander := tm.logIn("app")
+	leaker, unusedLogin := tm.logIn("job"), tm.logIn("job")
+	orphan := tm.must(tm.with(leaker).Write("auth/token/create-orphan", nil)).Auth.ClientToken
+	ofTheOrphan := tm.create(orphan, "create-orphan", "second", "service")
+	ofAnotherLogin := tm.create(unusedLogin, "create-orphan", "third", "service")
+	wrapped := tm.must(tm.wrapping(leaker).Write("auth/token/create-orphan", nil)).WrapInfo.Token
+	caller := tm.find(leaker, "job")
+
+	// These are in no log that the responder has when it starts.
+	meanwhile := tm.create(orphan, "create-orphan", "meanwhile", "service")
+	unwrapped := tm.must(tm.with(wrapped).Write("sys/wrapping/unwrap", nil)).Auth.ClientToken
+	tm.cutOff(caller)
+	tm.checkCutOff(leaker, unusedLogin, orphan, ofTheOrphan, ofAnotherLogin, meanwhile, unwrapped)
+	tm.checkStillRead(bystander)
+}
+
+func TestRunbook_ALeakerBehindAProxyThatLogsInForIt(t *testing.T) {
+	if embedded {
+		t.Skip("NOT RUN: set VAULT_BIN to a vault or a bao")
+	}
+	tm := startTeam(t)
+	addr := harness.FreeAddress()
+	config := fmt.Sprintf(`
+auto_auth {
+  method "approle" {
+    config = { role_id_file_path = %q }
+  }
+}
+api_proxy { use_auto_auth_token = true }
+listener "tcp" {
+  address     = %q
+  tls_disable = true
+}`, tm.save(t.TempDir(), "role-id", "app"), addr)
+	proxy := tm.vault.Command(t.Context(), binary, "proxy", "-config="+tm.save(t.TempDir(), "proxy.hcl", config))
+	proxy.Env = append(proxy.Env, "VAULT_TOKEN=")
+	tm.spawn(proxy)
+	leaker, err := tm.vault.Clone()
+	tm.check(err)
+	tm.check(leaker.SetAddress("http://" + addr))
+	leaker.ClearToken()
+	var creds *api.Secret
+	tm.eventually(time.Minute, "a token through the proxy", func() bool {
+		creds, _ = leaker.Logical().Read("avinode/creds/prod")
+		return creds != nil
+	})
+
+	tm.saveHere("found-token.txt", tokenOf(creds))
+	tm.try(fetchTheLogs, 0)
+	printed := tm.try(findTheRow, 0)
+	require.Len(t, tableRows(printed), 1, "the proxy's row alone")
+	tm.cutOff(tm.pickRow(printed, "app"))
+	tm.replaceTokens("avinode/prod")
+	_, err = leaker.Logical().Read("avinode/creds/prod")
+	assert.Equal(t, http.StatusForbidden, statusOf(err))
+	assert.Empty(t, tm.checkReaders())
+}
+
 func TestRunbook_ABatchTokenWhoseParentMadeTheRespondersToken(t *testing.T) {
 	tm := startTeam(t)
-	parent, colleague := tm.logIn(), tm.logIn()
+	parent, colleague := tm.logIn("admin"), tm.logIn("admin")
 	leaker := tm.create(parent, "create", "leaker", "batch")
 	responder := tm.must(tm.with(parent).Write("auth/token/create", nil)).Auth.ClientToken
 	tm.respondAs(responder)
-	printed := tm.find(leaker, "token-leaker")
-	assert.NotContains(t, printed, "orphan")
+	caller := tm.find(leaker, "token-leaker")
 
-	tm.pickTheParent(printed)
-	tm.respondAs(tm.logIn())
-	tm.revoke()
-	tm.checkCutOff(leaker, colleague)
-	assert.Equal(t, http.StatusForbidden, tm.statusFor(responder), "the token that the page warns of")
+	tm.respondAs(tm.logIn("admin"))
+	tm.cutOff(caller)
+	tm.checkCutOff(leaker, responder)
+	tm.checkStillRead(colleague)
 }
 
 func TestRunbook_ABatchTokenFromAnOrphanRole(t *testing.T) {
 	tm := startTeam(t)
 	tm.sys("auth/token/roles/jobs", data{"orphan": true, "renewable": false})
-	leaker := tm.create(tm.logIn(), "create/jobs", "leaker", "batch")
-	printed := tm.find(leaker, "token-leaker")
-	tm.contains(printed, "may be an orphan", "Its policies: application")
-
-	tm.pickTheParent(printed) // against the page's advice
-	tm.revoke()
-	assert.Equal(t, []string{"token-leaker"}, tm.afterSteps3And4(leaker))
-
 	bystander := tm.login("copy", tm.examplePolicy("application")).Token()
-	tm.takeCredsOutOf("application")
-	tm.checkCutOff(leaker, bystander)
-}
+	leaker := tm.create(tm.logIn("admin"), "create/jobs", "leaker", "batch")
+	caller := tm.find(leaker, "token-leaker")
 
-func (e *env) takeCredsOutOf(policy string) {
-	e.check(e.vault.Sys().PutPolicy(policy, "# Nothing is left."))
-}
+	tm.placeholders["THE_ACCESSOR"] = tm.ask(caller)["Created by"] // against the page's advice
+	require.Contains(t, tm.try(revokeVaultTokens, 0), "revoked: yes")
+	tm.replaceTokens("avinode/prod")
+	tm.statusFor(leaker)
+	assert.Equal(t, []string{"token-leaker"}, tm.checkReaders())
 
-func TestRunbook_AJobThatCreatesATokenForEachRun(t *testing.T) {
-	tm := startTeam(t)
-	earlierRun := tm.create(tm.logIn(), "create", "run", "service")
-	job := tm.logIn()
-	leaker := tm.create(job, "create", "run", "service")
-	tm.actAs("responder")
-	tm.find(leaker, "token-run")
-	require.Equal(t, "people", tm.pickTheCreator(), "a name that says that it logged in")
-	tm.try(tokenRunbook, disableTheEntity)
+	tm.cutOff(caller)
 	tm.checkCutOff(leaker)
-	assert.Equal(t, http.StatusForbidden, tm.statusFor(earlierRun), "an earlier run's token, which has no row")
-	_, err := tm.with(job).Write("auth/token/create", nil)
-	assert.Equal(t, http.StatusForbidden, statusOf(err), "the next run's token")
+	tm.checkStillRead(bystander)
 }
 
 func TestRunbook_AJobWhoseTokensHaveAnotherEntity(t *testing.T) {
@@ -203,135 +304,178 @@ func TestRunbook_AJobWhoseTokensHaveAnotherEntity(t *testing.T) {
 	asApp := func(creator string) (*api.Secret, error) {
 		return tm.with(creator).Write("auth/token/create/apps", data{"display_name": "run", "entity_alias": "app"})
 	}
-	job := tm.logIn()
-	leaker := tm.must(asApp(job)).Auth.ClientToken
-	tm.actAs("responder", "token-revoker")
-	tm.find(leaker, "token-run")
-	ofTheRow := tm.placeholders["THE_ENTITY"]
-	tm.revoke()
+	job := tm.logIn("job")
+	leaker := tm.must(asApp(job)).Auth
+	tm.isPartOfTheSystem = partOfTheLeak
+	tm.cutOff(tm.find(leaker.ClientToken, "token-run"))
+	require.NotEqual(t, leaker.EntityID, tm.disabledEntity)
 
-	tm.pickTheCreator()
-	require.NotEqual(t, ofTheRow, tm.placeholders["THE_ENTITY"])
-	tm.try(tokenRunbook, disableTheEntity)
-	tm.checkCutOff(leaker)
+	tm.checkCutOff(leaker.ClientToken)
 	_, err := asApp(job)
 	assert.Equal(t, http.StatusForbidden, statusOf(err), "the next run's token")
 }
 
 func TestRunbook_AJobWhoseOwnTokenAnAdministratorCreated(t *testing.T) {
 	tm := startTeam(t)
-	admin := tm.logIn()
-	job := tm.must(tm.with(admin).Write("auth/token/create", nil)).Auth
-	earlierRun := tm.create(job.ClientToken, "create", "run", "service")
-	leaker := tm.create(job.ClientToken, "create", "run", "service")
-	tm.find(leaker, "token-run")
-	require.NotEqual(t, "-", tm.placeholders["THE_ENTITY"], "it carries the administrator's entity")
+	admin := tm.logIn("admin")
+	job := tm.must(tm.with(admin).Write("auth/token/create", nil)).Auth.ClientToken
+	earlierRun := tm.create(job, "create", "earlier", "service")
+	leaker := tm.create(job, "create", "run", "service")
+	tm.isPartOfTheSystem = func(creator string) bool { return strings.HasPrefix(creator, "token,") }
 
-	require.Equal(t, "token", tm.pickTheCreator(), "a name that says that it was created")
-	tm.revoke()
-	tm.checkCutOff(leaker, admin)
-	assert.Equal(t, http.StatusForbidden, tm.statusFor(earlierRun), "an earlier run's token, which has no row")
+	tm.cutOff(tm.find(leaker, "token-run"))
+	tm.checkCutOff(leaker, job, earlierRun)
+	tm.checkStillRead(admin)
 }
 
-// revokeOneOfTwoTokens is steps 1 and 2, and returns the leaker's other token, token-spare.
-func (tm *team) revokeOneOfTwoTokens() string {
-	first := tm.create(tm.logIn(), "create", "leaker", "service")
-	second := tm.create(tm.logIn(), "create-orphan", "spare", "service")
-	tm.find(first, "token-leaker")
-	tm.revoke()
+func TestRunbook_ALeakerWhoseTokensAreOlderThanTheLogs(t *testing.T) {
+	tm := startTeam(t)
+	login := tm.logIn("app")
+	parent := tm.logIn("job")
+	child := tm.create(parent, "create", "terraform", "service")
+	tm.run("true >" + tm.vault.Dir() + "/audit.log")
+
+	tm.cutOff(tm.find(login, "app"))
+	tm.isPartOfTheSystem = partOfTheLeak // It is not sure.
+	tm.cutOff(tm.find(child, "token-terraform"))
+	tm.checkCutOff(login, parent, child)
+}
+
+// cutOffOneOfTwoTokens is steps 1 to 7, and returns the leaker's other token, token-spare.
+func (tm *team) cutOffOneOfTwoTokens() string {
+	first := tm.create(tm.logIn("admin"), "create", "leaker", "service")
+	second := tm.create(tm.logIn("admin"), "create-orphan", "spare", "service")
+	tm.cutOff(tm.find(first, "token-leaker"))
 	return second
 }
 
-func TestRunbook_TheSearchCatchesALeakerWithASecondToken(t *testing.T) {
-	tm := startTeam(t)
-	second := tm.revokeOneOfTwoTokens()
-	assert.Equal(t, []string{"token-spare"}, tm.afterSteps3And4(second))
+func TestRunbook_TheCheckCatchesALeakerThatReadsAfterAFailover(t *testing.T) {
+	r := runbookReader(t)
+	r.install()
+	standbys := r.growCluster()
+	tm := newTeam(r, "", standbys...)
+	second := tm.cutOffOneOfTwoTokens()
+	tm.replaceTokens("avinode/prod")
+	active := r.failOverTo(standbys)
+	active.must(active.with(second).Read("avinode/creds/prod"))
+	r.eventually(time.Minute, "the responder's node to be a standby", func() bool {
+		status, _ := r.tryRead("status")
+		return status != nil
+	})
 
-	tm.pickRow(tm.searchAgain(), "token-spare")
-	tm.revoke()
+	// The logs that were fetched before, and a standby's, must not stand in for the active node's.
+	allNodes := r.placeholders["THE_NODES"]
+	r.placeholders["THE_NODES"] = "node-2 unreachable"
+	r.try(saveTheScript, 0)
+	r.contains(r.try(checkTheReaders, 0), "No log from unreachable", "DO NOT have your latest request")
+
+	r.placeholders["THE_NODES"] = allNodes
+	r.try(saveTheScript, 0)
+	printed := r.try(checkTheReaders, 0)
+	assert.Equal(t, []string{"token-spare"}, r.readers(printed))
+	tm.cutOff(r.pickRow(printed, "token-spare"))
 	tm.checkCutOff(second)
-
-	// The logs that were gathered before must not stand in for those that cannot be had now.
-	tm.placeholders["THE_NODES"] = "unreachable"
-	tm.contains(tm.searchAgain(), "No log from unreachable", "may be incomplete")
 }
 
-func TestRunbook_TheSearchCatchesALeakerThatRefreshesDuringStep3(t *testing.T) {
+func TestRunbook_TheCheckCatchesALeakerThatRefreshesBeforeStep10(t *testing.T) {
 	tm := startTeam(t)
-	second := tm.revokeOneOfTwoTokens()
-	cutOff := time.Now()
-
+	second := tm.cutOffOneOfTwoTokens()
+	tm.try(noteTheTime, 0)
 	tm.sim.RevokeTokens()
 	rejected := data{"token_id": tm.read("status/prod").Data["token_id"]}
 	refreshed := tokenOf(tm.must(tm.with(second).Write("avinode/refresh/prod", rejected)))
-	tm.noteTheIDs(tm.try(tokenRunbook, fetchANewToken))
+	tm.try(fetchANewToken, 0)
+
 	require.True(t, tm.sim.Live(refreshed), "the token that check/ has replaced")
-	assert.Contains(t, fmt.Sprint(tm.rowsSince(cutOff, tm.searchAgain())), "token-spare")
+	assert.Equal(t, []string{"token-spare"}, tm.checkReaders())
+}
+
+func TestRunbook_Step10GetsNoToken(t *testing.T) {
+	tm := startTeam(t)
+	for _, tc := range []struct {
+		says   string
+		breaks func()
+		remedy func(printed string)
+	}{
+		{"had a server error", func() { tm.sim.SetFault(avinodetest.Down()) }, func(string) {}},
+		{"is rate limiting", func() { tm.sim.SetFault(avinodetest.RateLimit(2 * time.Second)) }, func(printed string) {
+			wait, err := time.ParseDuration(regexp.MustCompile(`retry in (\d+s)`).FindStringSubmatch(printed)[1])
+			tm.check(err)
+			time.Sleep(wait + time.Second)
+		}},
+		{"refused the credentials", tm.revokeOldSecret, func(string) {
+			tm.saveHere("new-secret.txt", otherSecret)
+			tm.try(putInANewSecret, 0)
+		}},
+	} {
+		revoked := tm.token("prod")
+		tm.sim.RevokeTokens()
+		tc.breaks()
+		printed := tm.try(fetchANewToken, 0)
+		require.Contains(t, printed, tc.says)
+		assert.NotContains(t, printed, "got token")
+		assert.Equal(t, revoked, tm.token("prod"), "what Vault hands out meanwhile")
+
+		tm.sim.SetFault(nil)
+		tc.remedy(printed)
+		assert.Contains(t, tm.try(fetchANewToken, 0), "got token")
+		assert.True(t, tm.sim.Live(tm.token("prod")), tc.says)
+	}
 }
 
 func TestRunbook_ALeakerInANamespace(t *testing.T) {
 	needOpenBao(t)
-	t.Parallel()
-	r := securityReader(t)
+	r := runbookReader(t)
 	r.sys("sys/namespaces/eu", nil)
 	r.run("VAULT_NAMESPACE=eu")
 	r.mount = "eu/avinode"
 	r.installWith("VAULT_NAMESPACE=eu")
 	tm := newTeam(r, "eu/")
 	policy := r.examplePolicy("responder") + r.examplePolicy("token-revoker")
-	ofTheRoot := r.as(policy + strings.ReplaceAll(policy, `path "`, `path "eu/`))
-	r.run(ofTheRoot)
+	r.run(r.as(policy + strings.ReplaceAll(policy, `path "`, `path "eu/`)))
 
 	outsider := r.login("outsider", strings.ReplaceAll(r.examplePolicy("application"), `path "`, `path "eu/`)).Token()
-	r.find(outsider, "token-outsider")
-	r.run("VAULT_NAMESPACE=")
-	r.revoke()
-	r.run("VAULT_NAMESPACE=eu")
-	r.checkCutOff(outsider)
+	assert.Equal(t, []string{"eu/avinode/prod"}, tm.cutOff(tm.find(outsider, "token-outsider")))
+	tm.checkCutOff(outsider)
 
-	admin := tm.logIn()
-	leaker := tm.create(admin, "create", "leaker", "service")
-	r.find(leaker, "token-leaker")
-	r.revoke()
-	r.checkCutOff(leaker, admin)
+	admin := tm.logIn("admin")
+	created := tm.create(admin, "create", "leaker", "service")
+	tm.cutOff(tm.find(created, "token-leaker"))
+	tm.checkCutOff(created)
+	r.checkStillRead(admin)
 
-	r.sys("eu/sys/policies/acl/responder", data{"policy": r.examplePolicy("responder")})
-	ofEU := "VAULT_TOKEN=" + r.sys("eu/auth/token/create-orphan", data{"policies": "responder"}).Auth.ClientToken
-	for responder, apiToken := range map[string]string{ofTheRoot: otherAPIToken, ofEU: otherAPIToken + "2"} {
-		r.find(admin, "admin")
-		r.run(responder)
-		r.try(tokenRunbook, disableTheEntity)
-		r.noteTheIDs(r.try(tokenRunbook, fetchANewToken))
-		r.save(r.dir, "new-api-token.txt", apiToken)
-		r.try(tokenRunbook, storeTheAPIToken)
-		assert.Equal(t, apiToken, r.read("creds/prod").Data["api_token"])
-
-		r.run(ofTheRoot)
-		r.checkCutOff(admin)
-		r.sys("eu/identity/entity/id/"+r.placeholders["THE_ENTITY"], data{"disabled": false})
+	// The first responder is of the root namespace, and the second of eu.
+	for _, role := range []string{"job", "app"} {
+		login := tm.logIn(role)
+		tm.cutOff(tm.find(login, role))
+		tm.checkCutOff(login)
+		r.saveHere("new-api-token.txt", otherAPIToken+role)
+		r.try(storeTheAPIToken, 0)
+		assert.Equal(t, otherAPIToken+role, r.read("creds/prod").Data["api_token"])
+		tm.respondAs(admin)
 	}
 }
 
-func TestRunbook_AnApplyUndoesStep2UntilTerraformHasThePolicy(t *testing.T) {
+func TestRunbook_AnApplyUndoesStep6UntilTerraformHasTheNewPolicy(t *testing.T) {
 	needTerraform(t)
-	t.Parallel()
-	r := securityReader(t)
+	r := runbookReader(t)
 	r.install()
 	r.check(r.vault.Sys().Unmount(r.mount))
-	r.reachNodes(r.env)
 	w := r.exampleWorkspace(r.dir + "/examples/terraform")
 	w.apply()
+	resp := newResponder(r, r.env)
+	resp.prepare()
 	leaker := r.sys("auth/token/create-orphan", data{"type": "batch", "policies": "avinode-application"}).Auth.ClientToken
-	r.contains(r.find(leaker, "token"), "is an orphan", "avinode-application")
+	resp.cutOff(resp.find(leaker, "token"))
+	resp.checkCutOff(leaker)
 
-	r.takeCredsOutOf("avinode-application")
 	w.apply() // against the page's advice
-	assert.Equal(t, []string{"token"}, r.afterSteps3And4(leaker))
+	r.statusFor(leaker)
+	assert.Equal(t, []string{"token"}, resp.checkReaders())
 
-	r.takeCredsOutOf("avinode-application")
-	r.save(r.dir, "examples/policies/application.hcl", "# Nothing is left.")
+	w.edit(`-application"`, `-application-2"`)
 	w.apply()
-	r.checkCutOff(leaker)
+	resp.checkCutOff(leaker)
 }
 
 func TestRunbook_AnAgentWithAOneUseSecretIDNeedsANewOne(t *testing.T) {

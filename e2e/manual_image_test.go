@@ -147,7 +147,7 @@ func (r *reader) conflictingBlock() string {
 func openBaoReader(t *testing.T) *reader {
 	needOpenBao(t)
 	tool(t, "git")
-	return newReader(t, readManual(t)["docs/openbao.md"])
+	return newReader(t, "docs/openbao.md", "")
 }
 
 // It compiles, so it runs alone.

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"regexp"
-	"slices"
+	"os"
+	"strconv"
 	"strings"
 	"time"
 
@@ -15,86 +15,22 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-const tokenRunbook = "If a token leaks"
-
-// The sh blocks of tokenRunbook.
-const (
-	findTheLeaker = iota
-	disableTheEntity
-	fetchANewToken
-	searchForTheNewToken
-	storeTheAPIToken
-)
-
-// holder is a row of the audit search.
-type holder struct{ time, name, entity, accessor, role string }
-
-func (h holder) is(nameOrRole string) bool { return h.name == nameOrRole || h.role == nameOrRole }
-
-func holders(printed string) []holder {
-	var all []holder
-	for line := range strings.Lines(printed) {
-		if cells := strings.Split(strings.TrimSpace(line), "\t"); len(cells) == 7 && cells[0] != "TIME" {
-			all = append(all, holder{time: cells[0], name: cells[1], entity: cells[2], accessor: cells[3], role: cells[6]})
-		}
-	}
-	return all
-}
-
-// pickRow is the responder, who knows the leaker by its name or role.
-func (r *reader) pickRow(printed, leaker string) {
-	for _, h := range holders(printed) {
-		if h.is(leaker) {
-			r.placeholders["THE_ENTITY"] = h.entity
-			r.placeholders["THE_ACCESSOR"] = h.accessor
-			return
-		}
-	}
-	r.Fatalf("%s has no row in:\n%s", leaker, printed)
-}
-
-// noteTheIDs takes them from what step 3 printed, and returns the new token's.
-func (r *reader) noteTheIDs(printed string) string {
-	ids := regexp.MustCompile(`(?s)([0-9a-f]{16}).*got token (\w+)`).FindStringSubmatch(printed)
-	require.NotNil(r, ids, printed)
-	r.placeholders["THE_IDS"] = ids[1] + " " + ids[2]
-	return ids[2]
-}
-
-// searchAgain is step 4.
-func (r *reader) searchAgain() string { return r.try(tokenRunbook, searchForTheNewToken) }
-
-// rowsSince picks those of a complete search that are later than the leaker's cut-off.
-func (r *reader) rowsSince(cutOff time.Time, printed string) (rows []holder) {
-	require.NotContains(r, printed, "may be incomplete")
-	for _, h := range holders(printed) {
-		at, err := time.Parse(time.RFC3339, h.time)
-		r.check(err)
-		if at.After(cutOff) {
-			rows = append(rows, h)
-		}
-	}
-	return rows
-}
-
 // incident is a leaker that keeps trying to get secrets, beside an innocent
 // application. Both run the example's Agent.
 type incident struct {
-	*reader
+	*responder
 	innocent, leaker *agent
 
 	// What the leaker holds.
 	vaultTokens, accessTokens, apiTokens []string
 	clientSecret                         string
 
-	cutOff time.Time
+	privateDir string
 }
 
 func (in *incident) begin(r *reader) {
-	in.reader = r
 	r.install()
-	r.preferJSON()
-	r.reachNodes(r.env)
+	in.responder = newResponder(r, r.env)
 	in.innocent = r.newAgent("innocent", r.examples("agent"))
 	in.leaker = r.newAgent("leaker", r.examples("agent"))
 	in.innocent.start()
@@ -161,7 +97,6 @@ func (in *incident) step(before func(), check func(printed string)) step {
 }
 
 func (in *incident) checkLoginDenied(string) {
-	in.cutOff = time.Now()
 	_, err := in.leakerLogsIn()
 	assert.Equal(in, http.StatusForbidden, statusOf(err), "the leaker's login")
 }
@@ -173,36 +108,55 @@ func (in *incident) checkVaultTokensDenied() {
 	}
 }
 
-// lastSteps are steps 3 to 7 of tokenRunbook, with which both runbooks end.
-func (in *incident) lastSteps() []step {
-	saveAPIToken := func() { in.save(in.dir, "new-api-token.txt", otherAPIToken+"\n") }
-	return []step{
-		in.step(func() { in.sim.RevokeTokens() }, func(printed string) {
-			newID := in.noteTheIDs(printed)
-			found := in.searchAgain()
-			assert.Contains(in, found, "No entry shows token "+newID)
-			assert.Empty(in, in.rowsSince(in.cutOff, found))
-			token := in.token("prod")
-			in.accepted(token)
-			assert.Equal(in, tokenID(token), newID)
-		}),
-		in.step(nil, func(printed string) { in.checkWhoHasRead("root", printed) }),
-		in.step(saveAPIToken, func(string) {
-			in.sim.ReplaceAPIToken(otherAPIToken)
-			in.apiToken = otherAPIToken
-			in.innocent.start()
-			in.leaker.launch()
-			in.checkItIsOver()
-			in.checkWhoHasRead("innocent", in.searchAgain())
-		}),
-	}
+// oneStep is a section with one block.
+func (in *incident) oneStep(heading string, before func(), check func(printed string)) section {
+	return section{heading, []step{in.step(before, check)}}
 }
 
-func (in *incident) checkWhoHasRead(bystander, printed string) {
-	rows := in.rowsSince(in.cutOff, printed)
-	isBystander := func(h holder) bool { return h.is(bystander) }
-	assert.True(in, slices.ContainsFunc(rows, isBystander), "%s has a row in %v", bystander, rows)
-	assert.NotContains(in, fmt.Sprint(rows), "leaker")
+// readAgain restarts both Agents.
+func (in *incident) readAgain() {
+	in.innocent.start()
+	in.leaker.launch()
+}
+
+// checkInnocentCall calls Avinode with what the innocent application has now.
+func (in *incident) checkInnocentCall(want int) {
+	_, apiToken, _ := strings.Cut(in.file(in.innocent.dir+"/out/headers"), "X-Avinode-ApiToken: ")
+	apiToken, _, _ = strings.Cut(apiToken, "\n")
+	status, _ := in.sim.CallAPI(in.Context(), in.file(in.innocent.dir+"/out/token"), apiToken)
+	assert.Equal(in, want, status, "the innocent application's call")
+}
+
+// lastSteps are steps 8 to 17, with which both runbooks end.
+func (in *incident) lastSteps() []section {
+	onlyTheInnocentHasRead := func(printed string) { assert.Equal(in, []string{"innocent"}, in.readers(printed)) }
+	return []section{
+		in.oneStep(noteTheTime, nil, func(printed string) {
+			seconds, err := strconv.ParseInt(printed, 10, 64)
+			in.check(err)
+			assert.WithinDuration(in, time.Now(), time.Unix(seconds, 0), time.Minute)
+		}),
+		in.oneStep(fetchANewToken, func() { in.sim.RevokeTokens() }, func(printed string) {
+			assert.Contains(in, printed, "got token")
+			in.checkInnocentCall(http.StatusUnauthorized)
+			in.readAgain()
+			in.checkInnocentCall(http.StatusOK)
+		}),
+		in.oneStep(checkTheReaders, nil, onlyTheInnocentHasRead),
+		in.oneStep(storeTheAPIToken, func() { in.saveHere("new-api-token.txt", otherAPIToken+"\n") }, func(string) {
+			in.checkInnocentCall(http.StatusOK)
+			in.readAgain()
+			in.sim.ReplaceAPIToken(otherAPIToken)
+			in.apiToken = otherAPIToken
+			in.checkInnocentCall(http.StatusOK)
+		}),
+		in.oneStep(checkAgain, nil, onlyTheInnocentHasRead),
+		in.oneStep(deleteTheFiles, func() { in.privateDir = in.run("pwd") }, func(string) {
+			in.checkItIsOver()
+			assert.NoDirExists(in, in.privateDir)
+			assert.Empty(in, in.run("find "+in.dir+" -newer "+in.shell+"/scp -type f"), "files left in the manual's folder")
+		}),
+	}
 }
 
 func (in *incident) checkItIsOver() {
@@ -221,48 +175,74 @@ func (in *incident) checkItIsOver() {
 	assert.Contains(in, in.file(in.innocent.dir+"/out/headers"), otherAPIToken)
 }
 
+// tokenLeak has only a release archive. It installs the plugin, and makes a review before the leak.
 func tokenLeak() walkthrough {
 	in := &incident{}
-	firstSteps := []step{
-		in.step(nil, func(printed string) { in.pickRow(printed, "leaker") }),
-		in.step(nil, in.checkLoginDenied),
+	firstSteps := []section{
+		in.oneStep(goToAPrivateDirectory, nil, func(printed string) {
+			assert.Contains(in, printed, "avinode-audit "+firstRelease)
+			dir, err := os.Stat(in.run("pwd"))
+			in.check(err)
+			assert.Equal(in, os.FileMode(0o700), dir.Mode().Perm())
+		}),
+		in.oneStep(saveTheScript, nil, func(string) { assert.Contains(in, in.run("cat fetch-logs.sh"), `"$node:`) }),
+		in.oneStep(fetchTheLogs, nil, func(printed string) { assert.Equal(in, logsAreFresh, printed) }),
+		in.oneStep(findTheRow, func() { in.saveHere("found-token.txt", in.file(in.leaker.dir+"/out/headers")) }, func(printed string) {
+			in.placeholders["THE_LEAKER"] = in.pickRow(printed, "leaker")
+		}),
+		in.oneStep(listTheTokens, nil, func(printed string) {
+			login := listedTokens(printed)[0]
+			assert.Contains(in, login["Origin"], "login")
+			in.disabledEntity = login["Entity"]
+			in.placeholders["THE_ENTITY"] = login["Entity"]
+		}),
+		in.oneStep(disableTheEntity, nil, in.checkLoginDenied),
+		in.oneStep(listTheTokensAgain, nil, func(printed string) {
+			in.list = listedTokens(printed)
+			assert.Empty(in, in.untreated())
+			assert.Equal(in, []string{"avinode/prod"}, in.connectionsRead(printed))
+		}),
+		{"Making applications read again", []step{{notRun: "it needs a Kubernetes cluster"}}},
 	}
 	return walkthrough{
-		name: "a token leaks",
-		page: "docs/security.md",
+		name:    "a token leaks",
+		page:    runbooks,
+		release: firstRelease,
 		setUp: func(r *reader) {
 			in.begin(r)
-			r.save(r.dir, "found-token.txt", r.file(in.leaker.dir+"/out/headers"))
+			r.reviewThisQuarter()
+			r.tryOn(auditPage, quarterlyReview, 0)
+			assert.Equal(r, []string{"innocent", "leaker"}, columns(r.tryOn(auditPage, quarterlyReview, 1), "ROLE"))
+			assert.Contains(r, columns(r.tryOn(auditPage, quarterlyReview, 2), "PATH", "OUTCOME"), "avinode/config/prod ok")
 		},
-		sections: []section{{tokenRunbook, append(firstSteps, in.lastSteps()...)}},
+		sections: append(firstSteps, in.lastSteps()...),
 	}
-}
-
-func (in *incident) leakerEntity() string {
-	login, err := in.leakerLogsIn()
-	in.check(err)
-	return login.Auth.EntityID
 }
 
 func clientSecretLeak() walkthrough {
 	in := &incident{clientSecret: secret}
+	makeASecret := func() {
+		in.addOtherSecret()
+		in.saveHere("new-secret.txt", otherSecret+"\n")
+	}
 	revokeTheSecretAndGoOn := func(printed string) {
+		in.contains(printed, "secret_expires_at", "rotate_by")
 		in.checkExpiryRecorded(printed)
 		require.NotEmpty(in, in.askAvinode(), "the old secret works until it is revoked")
 		in.revokeOldSecret()
-		for i, s := range in.lastSteps() {
-			s.before(in.reader)
-			s.check(in.reader, in.try(tokenRunbook, fetchANewToken+i))
+		for _, s := range in.lastSteps() {
+			in.follow(s.steps[0], in.page.blocks[s.heading][0])
 		}
 	}
 	return walkthrough{
 		name: "a client secret leaks",
-		page: "docs/security.md",
+		page: runbooks,
 		setUp: func(r *reader) {
 			in.begin(r)
-			r.placeholders["THE_ENTITY"] = in.leakerEntity()
-			in.checkLoginDenied(r.try(tokenRunbook, disableTheEntity))
+			in.prepare()
+			in.cutOff(in.find(in.vaultTokens[0], "leaker"))
+			in.checkLoginDenied("")
 		},
-		sections: []section{{"If a client secret leaks", []step{in.step(func() { in.makeNewSecret() }, revokeTheSecretAndGoOn)}}},
+		sections: []section{in.oneStep(putInANewSecret, makeASecret, revokeTheSecretAndGoOn)},
 	}
 }

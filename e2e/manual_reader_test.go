@@ -18,15 +18,18 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
 
 const otherAPIToken = "Rt5Yu7Io9Pa1Sd3Fg"
 
-// reader is someone who follows the manual. They have a checkout, a shell, a
-// server and the files that the manual has them save.
+// reader is someone who follows the manual. They have a checkout or a release archive,
+// a shell, a server and the files that the manual has them save.
 type reader struct {
 	*env
+	manual       map[string]page
 	page         page
+	release      string // the version of their archive; empty for a checkout
 	dir, plugins string
 	shell        string            // holds the shell's variables between blocks, and its programs
 	placeholders map[string]string // what the manual leaves to its reader
@@ -34,14 +37,14 @@ type reader struct {
 	lastBlock    string            // with its placeholders filled in
 }
 
-func newReader(t *testing.T, p page) *reader {
+func newReader(t *testing.T, pageName, release string) *reader {
 	// Go sends every request through a proxy but those to loopback.
 	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		t.Errorf("the manual made a request to %s", req.Host)
 		w.WriteHeader(http.StatusForbidden)
 	}))
 	t.Cleanup(proxy.Close)
-	r := &reader{page: p, dir: t.TempDir(), plugins: t.TempDir(), shell: t.TempDir()}
+	r := &reader{release: release, dir: t.TempDir(), plugins: t.TempDir(), shell: t.TempDir()}
 	r.env = bareVault(t, func(o *harness.Options) {
 		o.Raft = true
 		o.PluginDir = r.plugins
@@ -50,7 +53,13 @@ func newReader(t *testing.T, p page) *reader {
 		o.Unset = []string{"HTTPS_PROXY", "NO_PROXY", "no_proxy"}
 	})
 	r.sys("sys/audit/file", data{"type": "file", "options": data{"file_path": "audit.log"}})
-	r.copyCheckout()
+	if release == "" {
+		r.copyCheckout()
+	} else {
+		r.unpackArchive()
+	}
+	r.manual = readManualIn(t, r.dir)
+	r.page = r.manual[pageName]
 	r.save(r.shell, "state", "")
 	for _, name := range []string{"vault", "bao"} {
 		r.check(os.Symlink(binary, filepath.Join(r.shell, name)))
@@ -72,7 +81,7 @@ func newReader(t *testing.T, p page) *reader {
 
 // copyCheckout makes an untagged checkout, which shares the tools already built.
 func (r *reader) copyCheckout() {
-	copyAll := exec.Command("cp", "-R", ".gitignore", "LICENSE", "Makefile", "README.md", "go.mod", "go.sum",
+	copyAll := exec.Command("cp", "-R", ".gitignore", "LICENSE", "Makefile", "README.md", "CONTRIBUTING.md", "go.mod", "go.sum",
 		"backend", "cmd", "docs", "examples", "internal", "scripts", "tools", r.dir)
 	copyAll.Dir = ".."
 	r.output(copyAll)
@@ -80,17 +89,34 @@ func (r *reader) copyCheckout() {
 	r.check(err)
 	r.check(os.MkdirAll(tools, 0o755))
 	r.check(os.Symlink(tools, r.dir+"/.tools"))
+	r.check(os.Mkdir(r.dir+"/bin", 0o700))
+	r.check(os.Symlink(auditCommand, r.dir+"/bin/avinode-audit"))
 	r.git(r.dir, "init")
 	r.newCommit()
+}
+
+// unpackArchive also takes away the programs that only a checkout needs.
+func (r *reader) unpackArchive() {
+	r.output(exec.Command(tool(r.T, "unzip"), "-q", r.archive(r.release), "-d", r.dir))
+	for _, program := range []string{"go", "make", "git"} {
+		r.check(os.Chmod(r.save(r.shell, program, "#!/bin/sh\necho \"$0 is not installed\" >&2\nexit 127\n"), 0o700))
+	}
 }
 
 // newCommit gives the checkout a new version.
 func (r *reader) newCommit() { r.git(r.dir, "commit", "--allow-empty", "-m", "change") }
 
 // install gets to where the installing pages end, with a connection named prod.
-func (r *reader) install() { r.installWith() }
+func (r *reader) install() {
+	if r.release == "" {
+		r.installWith()
+		return
+	}
+	r.contains(r.tryOn("README.md", installFromAnArchive, 0), "is running avinode "+r.release)
+	r.configure("prod", nil)
+}
 
-// installWith is install with more variables for the script.
+// installWith installs the tests' own build, with more variables for the script.
 func (r *reader) installWith(vars ...string) {
 	plugin := filepath.Join(r.plugins, harness.PluginName)
 	r.output(exec.Command("cp", filepath.Join(pluginDir, harness.PluginName), plugin))
@@ -122,11 +148,14 @@ func (r *reader) makeSecret(file, value, method string) {
 	r.save(r.dir, file, value+"\n")
 }
 
-func (r *reader) revokeOldSecret() {
+// otherClient is the client with its new secret.
+func otherClient() avinodetest.Client {
 	next := client
 	next.Secret = otherSecret
-	r.sim.SetClients(next)
+	return next
 }
+
+func (r *reader) revokeOldSecret() { r.sim.SetClients(otherClient()) }
 
 // checkRotated revokes the old secret, which the connection must no longer need.
 func (r *reader) checkRotated(string) {
@@ -167,7 +196,16 @@ func (r *reader) fillIn(block string) string {
 // try runs a block out of turn, and returns all that a terminal would show. Like a
 // terminal's shell, it goes on after a command that fails.
 func (r *reader) try(heading string, position int) string {
-	return r.run("{\n" + r.fillIn(r.page.blocks[heading][position]) + "} 2>&1 || true")
+	return r.tryBlock(r.page.blocks[heading][position])
+}
+
+// tryOn is try for a block of another page.
+func (r *reader) tryOn(pageName, heading string, position int) string {
+	return r.tryBlock(r.manual[pageName].blocks[heading][position])
+}
+
+func (r *reader) tryBlock(block string) string {
+	return r.run("{\n" + r.fillIn(block) + "} 2>&1 || true")
 }
 
 // run runs a script, in which every command must succeed, with the variables and
@@ -185,18 +223,8 @@ func (r *reader) run(script string) string {
 
 // auditEntry is the part of an audit log's entry that the checks use.
 type auditEntry struct {
-	Auth     auditAuth
 	Request  struct{ Path string }
-	Response struct {
-		Auth     auditAuth
-		Warnings []string
-	}
-}
-
-type auditAuth struct {
-	Accessor string
-	Name     string `json:"display_name"`
-	Entity   string `json:"entity_id"`
+	Response struct{ Warnings []string }
 }
 
 var simulatorToken = regexp.MustCompile(`\$[A-Z2-7]{26}@\+[A-Z2-7]{26}`)

@@ -21,6 +21,7 @@ import (
 type walkthrough struct {
 	name     string
 	page     string           // from the top of the checkout
+	release  string           // the version of an archive that the reader has in place of a checkout
 	needs    func(*testing.T) // skips the walkthrough if the server or a tool is not what it needs
 	setUp    func(*reader)
 	sections []section
@@ -48,7 +49,6 @@ func TestManual_Walkthroughs(t *testing.T) {
 	for _, program := range []string{"curl", "git", "jq"} {
 		tool(t, program)
 	}
-	manual := readManual(t)
 	for _, w := range walkthroughs() {
 		t.Run(w.name, func(t *testing.T) {
 			if w.needs != nil {
@@ -58,7 +58,7 @@ func TestManual_Walkthroughs(t *testing.T) {
 				t.Skip("NOT RUN, as " + strings.Join(reasons, "; "))
 			}
 			t.Parallel()
-			w.follow(newReader(t, manual[w.page]))
+			w.follow(newReader(t, w.page, w.release))
 		})
 	}
 }
@@ -117,7 +117,7 @@ func TestManual_EachBlockHasOneStepWithACheck(t *testing.T) {
 	assert.Empty(t, steps, "steps whose section has no sh block")
 }
 
-var inlineCommand = regexp.MustCompile("`((?:vault|bao|kubectl|terraform|gh|curl|openssl|sudo|go|scripts/[\\w.-]+)\\s[^`]+)`")
+var inlineCommand = regexp.MustCompile("`((?:vault|bao|kubectl|terraform|gh|curl|openssl|sudo|go|(?:bin/)?avinode-audit|scripts/[\\w.-]+)\\s[^`]+)`")
 
 func TestManual_EachCommandIsInABlock(t *testing.T) {
 	for name, p := range readManual(t) {
@@ -129,15 +129,19 @@ func TestManual_EachCommandIsInABlock(t *testing.T) {
 
 var link = regexp.MustCompile(`\]\(([^):#]*)#?([^):]*)\)`)
 
-func TestManual_EachLinkLeadsSomewhere(t *testing.T) {
-	manual := readManual(t)
+func TestManual_EachLinkLeadsSomewhere(t *testing.T) { checkLinks(t, "..") }
+
+// checkLinks checks the manual in a checkout or an unpacked archive.
+func checkLinks(t *testing.T, dir string) {
+	manual := readManualIn(t, dir)
+	require.Contains(t, manual, runbooks)
 	for name, p := range manual {
 		for _, match := range link.FindAllStringSubmatch(p.prose, -1) {
 			target, anchor := name, match[2]
 			if match[1] != "" {
 				target = path.Join(path.Dir(name), match[1])
 			}
-			_, err := os.Stat("../" + target)
+			_, err := os.Stat(filepath.Join(dir, target))
 			assert.NoError(t, err, "a link in %s", name)
 			if anchor != "" {
 				assert.Contains(t, manual[target].anchors, anchor, "a link from %s to %s", name, target)
@@ -155,13 +159,15 @@ type page struct {
 }
 
 // readManual returns each page by its path from the top of the checkout.
-func readManual(t *testing.T) map[string]page {
+func readManual(t *testing.T) map[string]page { return readManualIn(t, "..") }
+
+func readManualIn(t *testing.T, dir string) map[string]page {
 	manual := map[string]page{}
-	for _, pattern := range []string{"../*.md", "../docs/*.md"} {
-		files, err := filepath.Glob(pattern)
+	for _, pattern := range []string{"*.md", "docs/*.md"} {
+		files, err := filepath.Glob(filepath.Join(dir, pattern))
 		require.NoError(t, err)
 		for _, file := range files {
-			manual[strings.TrimPrefix(file, "../")] = readPage(t, file)
+			manual[strings.TrimPrefix(file, dir+"/")] = readPage(t, file)
 		}
 	}
 	return manual

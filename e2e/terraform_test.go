@@ -103,11 +103,7 @@ func (w *workspace) destroyOnPurpose() {
 	w.save(w.dir, "main.tf", example)
 }
 
-func (e *env) addOtherSecret() {
-	next := client
-	next.Secret = otherSecret
-	e.sim.AddClient(next)
-}
+func (e *env) addOtherSecret() { e.sim.AddClient(otherClient()) }
 
 func TestTerraform_DoesNotDrift(t *testing.T) {
 	w := newWorkspace(t)

@@ -15,7 +15,7 @@ path "avinode/status/*" {
   capabilities = ["read", "list"]
 }
 
-# For scripts/who-had-token.sh, with an audit device named file.
+# For the -token-hash of avinode-audit, with an audit device named file.
 path "sys/audit-hash/file" {
   capabilities = ["update"]
 }

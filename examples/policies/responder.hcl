@@ -21,8 +21,8 @@ path "avinode/status/*" {
   capabilities = ["read", "list"]
 }
 
-# To search the log of an audit device named file. This path exists only in the
-# root namespace.
+# To find a Vault token, or an access token, by its hash in the log of an audit
+# device named file. This path exists only in the root namespace.
 path "sys/audit-hash/file" {
   capabilities = ["update"]
 }

@@ -1,0 +1,106 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func securityWalkthroughs() []walkthrough {
+	provenance := walkthrough{
+		name:     "check an archive",
+		page:     "docs/security.md",
+		sections: []section{{"Advisories and provenance", []step{{notRun: "it needs a release on GitHub"}}}},
+	}
+	return []walkthrough{provenance, reviewAccess(), tokenLeak(), createdTokenLeak(), orphanBatchTokenLeak(), clientSecretLeak()}
+}
+
+const (
+	auditPage       = "docs/audit.md"
+	quarterlyReview = "A quarterly review"
+)
+
+// reviewThisQuarter has the page's quarter take in today.
+func (r *reader) reviewThisQuarter() {
+	r.run("TMPDIR=" + r.TempDir())
+	r.placeholders["2027-01-01"] = time.Now().AddDate(0, 0, -2).Format(time.DateOnly)
+	r.placeholders["2027-04-01"] = time.Now().AddDate(0, 0, 2).Format(time.DateOnly)
+}
+
+// columns gives some cells of each row of a table.
+func columns(printed string, names ...string) (rows []string) {
+	for _, row := range tableRows(printed) {
+		var cells []string
+		for _, name := range names {
+			cells = append(cells, row[name])
+		}
+		rows = append(rows, strings.Join(cells, " "))
+	}
+	return rows
+}
+
+// reviewAccess has a failover between two readers of one token, whose ID the log hides at first.
+func reviewAccess() walkthrough {
+	var active *env
+	readAs := func(r *reader, node *env, name string) {
+		creds, err := node.login(name, r.examplePolicy("application")).Logical().Read("avinode/creds/prod")
+		r.check(err)
+		r.saveHere("found-token.txt", `"`+tokenOf(creds)+`"`)
+	}
+	holders := func(want ...string) func(*reader, string) {
+		return func(r *reader, printed string) { assert.Equal(r, want, columns(printed, "NAME", "READS", "UNCERTAIN")) }
+	}
+	return walkthrough{
+		name: "review access",
+		page: auditPage,
+		setUp: func(r *reader) {
+			r.install()
+			r.preferJSON()
+			r.reviewThisQuarter()
+			r.sys("sys/mounts/avinode/tune", data{"audit_non_hmac_response_keys": "base_url"})
+			readAs(r, r.env, "earlier")
+			standbys := r.growCluster()
+			r.reachNodes(append(standbys, r.env)...)
+			active = r.failOverTo(standbys)
+			readAs(r, active, "later")
+			r.placeholders["THE_CALLER"] = "token-later"
+		},
+		sections: []section{
+			{quarterlyReview, []step{
+				{check: func(r *reader, _ string) {
+					assert.NotContains(r, r.auditLog(), "token-later", "the first node's log")
+					assert.Contains(r, r.run(`grep -rh display_name "$logs"`), "token-later")
+				}},
+				{check: holders("token-earlier 1 0", "token-later 1 0")},
+				{check: func(r *reader, printed string) {
+					want := []string{"sys/mounts/avinode ok", "avinode/config/prod ok", "sys/mounts/avinode/tune ok"}
+					assert.Equal(r, want, columns(printed, "PATH", "OUTCOME"))
+				}},
+				{check: func(r *reader, printed string) { assert.Contains(r, listedTokens(printed)[0]["Creator"], "root") }},
+				{check: func(r *reader, _ string) {
+					assert.Contains(r, r.file(r.dir+"/access.csv"), "avinode/,prod,token-later,")
+					assert.Contains(r, r.file(r.dir+"/changes.csv"), "avinode/config/prod,create,ok,root")
+					assert.NoDirExists(r, r.run(`echo "$logs"`))
+				}},
+			}},
+			{"Who had this token", []step{
+				{
+					before: func(r *reader) {
+						r.try(quarterlyReview, 0)
+						r.contains(r.try("Who had this token", 1), "token-earlier", "token-later", "may be incomplete", "-token-hash")
+					},
+					check: func(r *reader, _ string) {
+						readAs(r, active, "tuned")
+						id := fmt.Sprint(active.read("status/prod").Data["token_id"])
+						assert.Contains(r, r.file(active.vault.Dir()+"/audit.log"), `"token_id":"`+id+`"`)
+						r.try(quarterlyReview, 0)
+					},
+				},
+				{check: holders("token-earlier 1 1", "token-later 1 1", "token-tuned 1 0")},
+				{before: func(r *reader) { r.actAs("auditor") }, check: holders("token-earlier 1 0", "token-later 1 0", "token-tuned 1 0")},
+			}},
+		},
+	}
+}
