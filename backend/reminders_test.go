@@ -82,6 +82,25 @@ func TestReminders_RejectionAndRecoveryAreEachSentOnce(t *testing.T) {
 	})
 }
 
+func TestReminders_AGatewaysSignInPageIsNoRejection(t *testing.T) {
+	for _, status := range []int{401, 403} {
+		t.Run(http.StatusText(status), func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.write("webhooks/w", data{"url": hookURL})
+				r.configure("a", data{"verify_connection": false})
+				r.sim.SetFault(avinodetest.Respond(status, "<html><title>Sign in</title></html>"))
+				r.contains(r.do("read", "creds/a", nil).message, "answer is not usable")
+
+				r.sim.SetFault(nil)
+				time.Sleep(2 * time.Second) // past the first back-off of a passing failure
+				assert.NotEmpty(r, r.token("a"))
+				r.tick()
+				assert.Empty(r, r.received.take())
+			})
+		})
+	}
+}
+
 func TestReminders_ARecoveryNoticeAsksForNothing(t *testing.T) {
 	run(t, func(r *fixture) {
 		r.write("webhooks/w", data{"url": hookURL})

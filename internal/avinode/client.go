@@ -164,6 +164,7 @@ type exchange struct {
 	responseHeader http.Header
 	body           []byte
 	parsed         responseBody
+	isHTML         bool // known even if the body was too long or cut short
 }
 
 func (c *Client) newExchange(method, target string) *exchange {
@@ -201,6 +202,7 @@ func (x *exchange) send(ctx context.Context, rt http.RoundTripper) *Error {
 
 func (x *exchange) readBody(r io.Reader) *Error {
 	body, err := io.ReadAll(io.LimitReader(r, maxBody+1))
+	x.isHTML = htmlStart.Match(body)
 	if err != nil {
 		return x.failTransport(transport.BodyError(err))
 	}

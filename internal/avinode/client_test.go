@@ -80,7 +80,7 @@ func TestToken_ErrorKinds(t *testing.T) {
 		"500":                               {500, "", ServerError, "support"},
 		"400 invalid_client":                {400, `{"error":"invalid_client"}`, InvalidClient, "auth_method"},
 		"401 with odd details":              {401, `{"error":"unauthorized_client","errorDetails":"odd"}`, UnauthorizedClient, "enable OAuth"},
-		"401 page":                          {401, "<html>", InvalidClient, "auth_method"},
+		"401 page":                          {401, "<html>", BadResponse, "firewall"},
 		"200 with an error":                 {200, `{"error":"invalid_client"}`, InvalidClient, "auth_method"},
 		"200 with an API error and a token": {200, `{"meta":{"errors":[{"code":"X"}]},"access_token":"t","expires_in":60}`, BadResponse, "base_url"},
 		"307":                               {307, "", Redirected, "base_url"},
@@ -100,6 +100,44 @@ func TestToken_ErrorKinds(t *testing.T) {
 	}
 }
 
+func TestToken_A401IsARejectionUnlessItsBodyIsAnHTMLPage(t *testing.T) {
+	const page = "<!DOCTYPE html>\n<html><title>Sign in</title></html>"
+	for name, tc := range map[string]struct {
+		body string
+		want Kind
+	}{
+		"a page":                         {page, BadResponse},
+		"a page in capitals":             {"<HTML><BODY>Sign in</BODY></HTML>", BadResponse},
+		"a page after a byte-order mark": {"\ufeff\r\n " + page, BadResponse},
+		"a page after a comment":         {"<!--\ngateway 7-->" + page, BadResponse},
+		"a page with attributes":         {"<html\nlang=\"en\">", BadResponse},
+		"a page that names a code":       {`<html><a href="/?a=b&error=invalid_client&c=d">`, BadResponse},
+		"a page over the limit":          {page + strings.Repeat("x", maxBody), BadResponse},
+		"XHTML":                          {`<?xml version="1.0"?><html xmlns="http://www.w3.org/1999/xhtml">`, BadResponse},
+		"a page with no html element":    {`<meta http-equiv="refresh" content="0; url=/login">`, BadResponse},
+		"a heading alone":                {"<h1>401 Authorization Required</h1>", BadResponse},
+		"nothing":                        {"", InvalidClient},
+		"a line end":                     {"\n", InvalidClient},
+		"text":                           {"Unauthorized", InvalidClient},
+		"text in angle brackets":         {"<hidden>", InvalidClient},
+		"XML":                            {`<?xml version="1.0"?><problem><title>invalid_client</title></problem>`, InvalidClient},
+		"JSON with no code":              {`{"message":"no"}`, InvalidClient},
+		"JSON that quotes a page":        {`{"error":"invalid_client","error_description":"<html>"}`, InvalidClient},
+		"JSON that is cut short":         {`{"error":"inva`, InvalidClient},
+		"JSON with another code":         {`{"error":"unauthorized_client"}`, UnauthorizedClient},
+		"a form":                         {"error=invalid_client", InvalidClient},
+	} {
+		for _, contentType := range []string{"", "text/html", "application/json", formType} {
+			t.Run(name+" as "+contentType, func(t *testing.T) {
+				_, err := answered(t, avinodetest.Respond(401, tc.body, "Content-Type", contentType))
+				require.NotNil(t, err)
+				assert.Equal(t, tc.want, err.Kind)
+				assert.Equal(t, 401, err.Status)
+			})
+		}
+	}
+}
+
 func TestPing_ErrorKinds(t *testing.T) {
 	for name, tc := range map[string]struct {
 		status int
@@ -116,6 +154,7 @@ func TestPing_ErrorKinds(t *testing.T) {
 		"403 that mentions authorization":   {403, strings.NewReader(`{"meta":{"errors":[{"title":"No authorization for airports"}]}}`), Forbidden},
 		"401 invalid_token":                 {401, strings.NewReader(`{"error":"invalid_token"}`), InvalidToken},
 		"401 that repeats the API token":    {401, strings.NewReader(testAPIToken), APITokenRejected},
+		"401 page":                          {401, strings.NewReader("<html>"), APITokenRejected},
 		"403":                               {403, http.NoBody, Forbidden},
 		"401 about another header":          {401, strings.NewReader(`{"meta":{"errors":[{"title":"Bad X-Avinode-Product"}]}}`), APICallRejected},
 		"401 with codes only":               {401, strings.NewReader(`{"meta":{"errors":[{"code":"E1"},{"code":"E2"}]}}`), APITokenRejected},

@@ -6,6 +6,7 @@ import (
 	"math"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +14,11 @@ import (
 )
 
 const maxToken = 16 << 10
+
+// htmlStart matches a body whose first tag is HTML's. http.DetectContentType misses a
+// page that has a byte-order mark or an XML declaration before that tag.
+var htmlStart = regexp.MustCompile(`(?is)^(\x{feff}|\s|<\?.*?\?>|<!--.*?-->)*` +
+	`<(!doctype\s+html|html|head|meta|link|title|style|script|body|center|div|span|h[1-6]|p|a|b|br|font|form|iframe|table)[\s/>]`)
 
 // responseBody is every JSON shape that Avinode is known to send.
 type responseBody struct {
@@ -70,6 +76,10 @@ func (a *responseBody) codes() []string {
 // error.
 func (c *Client) parseTokenResponse(x *exchange, asked time.Duration) (TokenResponse, *Error) {
 	a := &x.parsed
+	if x.status == http.StatusUnauthorized && x.isHTML {
+		// Each of Avinode's own 401s has an OAuth code, so this is a gateway's page.
+		return TokenResponse{}, x.fail(BadResponse, "")
+	}
 	if !x.succeeded() || a.hasError() {
 		return TokenResponse{}, x.fail(tokenErrorKind(x.status, a.Error), "")
 	}
