@@ -2,6 +2,8 @@ package backend
 
 import (
 	"fmt"
+	"regexp"
+	"strings"
 	"testing"
 	"time"
 
@@ -57,6 +59,65 @@ func TestRotate_ARepeatSaysSinceWhen(t *testing.T) {
 		time.Sleep(time.Hour)
 		r.restart()
 		r.fails(400, update, "rotate/a", data{"client_secret": otherSecret}, "already in use, since 2000-01-03T00:00:00Z")
+	})
+}
+
+func TestRotate_RepeatingAWriteThatStorageFailedSettlesIt(t *testing.T) {
+	const remedy = "disk full; the change may have been stored all the same, so check Vault's storage and repeat the " +
+		"request until it succeeds or says that the secret is already in use, and revoke neither secret before then"
+	storedSecret := regexp.MustCompile(`"client_secret":"(\\.|[^"])*"`)
+	for name, tc := range map[string]struct {
+		isStored, restarts bool
+		status             int
+	}{
+		"it was not stored":                     {status: 200},
+		"it was stored":                         {isStored: true, status: 200},
+		"it was stored, and another node leads": {isStored: true, restarts: true, status: 400},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				rotation := data{"client_secret": otherSecret}
+				r.configure("a", nil)
+				r.addSecret("post")
+				r.store.Failing.Store(new(configPrefix))
+				r.fails(500, update, "rotate/a", rotation, remedy)
+				r.store.Failing.Store(nil)
+				if tc.isStored {
+					r.put("config/a", storedSecret.ReplaceAllString(r.contents()["config/a"], `"client_secret":"`+otherSecret+`"`))
+					r.contains(r.contents()["config/a"], otherSecret)
+				}
+				if tc.restarts {
+					r.restart()
+				}
+
+				repeat := r.do(update, "rotate/a", rotation)
+				assert.Equal(r, tc.status, repeat.status)
+				r.containsIf(tc.status == 400, repeat.message, "already in use")
+				r.sim.SetClients(avinodetest.Client{ID: "id", Secret: otherSecret, Method: testClient.Method})
+				r.has(r.write("check/a", nil), data{"token": "ok"})
+			})
+		})
+	}
+}
+
+func TestRotate_OnlyAFailedWriteOfAnotherSecretSaysToRevokeNeither(t *testing.T) {
+	run(t, func(r *fixture) {
+		r.configure("a", nil)
+		r.addSecret("post")
+		r.store.Failing.Store(new(""))
+		for name, tc := range map[string]struct {
+			reply          reply
+			replacesSecret bool
+		}{
+			"another secret":   {r.do(update, "config/a", data{"client_secret": otherSecret}), true},
+			"another field":    {r.do(update, "config/a", data{"lease": false}), false},
+			"a new connection": {r.do(update, "config/b", data{"client_id": "id", "client_secret": testSecret, "auth_method": "post", "base_url": "sim.test"}), false},
+			"a delete":         {r.do("delete", "config/a", nil), false},
+			"a webhook":        {r.do(update, "webhooks/w", data{"url": hookURL}), false},
+		} {
+			assert.Contains(r, tc.reply.message, "may have been stored", name)
+			assert.Equal(r, tc.replacesSecret, strings.Contains(tc.reply.message, "revoke neither"), name)
+		}
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"reflect"
 	"slices"
 	"time"
@@ -190,7 +191,7 @@ func (m *Manager) commit(ctx context.Context, v version, verified tokencache.Tok
 		// Do not cancel this: a cancelled write could still reach storage without our
 		// knowing.
 		if err := m.configs.Put(context.WithoutCancel(ctx), v.Name, *v.Config); err != nil {
-			return err
+			return commitError(err, old.config(), v.Config)
 		}
 		c.cache = c.nextCache(old, verified)
 		m.Set(v.Name, c)
@@ -201,6 +202,16 @@ func (m *Manager) commit(ctx context.Context, v version, verified tokencache.Tok
 	}
 	c.cache.Flush()
 	return c, nil
+}
+
+// commitError adds to the remedy of a failed write that leaves it open which of two
+// secrets is in use.
+func commitError(err error, old, cfg *Config) error {
+	replacesSecret := old != nil && old.ClientSecret != cfg.ClientSecret
+	if !replacesSecret || !errors.Is(err, store.ErrMayBeStored) {
+		return err
+	}
+	return fmt.Errorf("%w or says that the secret is already in use, and revoke neither secret before then", err)
 }
 
 // nextCache returns the token cache for v. That is old's if the credentials are the

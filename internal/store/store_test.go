@@ -157,8 +157,23 @@ func TestCache_GetNewerReturnsAnItemThatWasNotReplaced(t *testing.T) {
 	})
 }
 
-func TestStorageError_SaysToRestartANodeThatIsStuckInSetup(t *testing.T) {
+func TestWriteError_SaysToRestartANodeThatIsStuckInSetup(t *testing.T) {
 	overGRPC := errors.New("rpc error: " + logical.ErrSetupReadOnly.Error())
-	assert.ErrorContains(t, storageError("write", "config/a", overGRPC), "restart the node")
-	assert.ErrorContains(t, storageError("write", "config/a", errors.New("disk full")), "check Vault's storage")
+	err := writeError("write", "config/a", overGRPC)
+	assert.ErrorContains(t, err, "restart the node")
+	assert.NotErrorIs(t, err, ErrMayBeStored)
+}
+
+func TestTable_OnlyAFailedChangeMayHaveBeenStored(t *testing.T) {
+	disk := &mounttest.Disk{}
+	disk.Failing.Store(new("p/"))
+	disk.Unreadable.Store(new("p/"))
+	table := Table[pair]{Mount: mounttest.New(t, disk, nil), Prefix: "p/"}
+
+	assert.ErrorIs(t, table.Put(t.Context(), "a", pair{}), ErrMayBeStored)
+	assert.ErrorIs(t, table.Delete(t.Context(), "a"), ErrMayBeStored)
+	_, err := table.Get(t.Context(), "a", pair{})
+	assert.EqualError(t, err, "cannot read p/a in storage: bad sector; check Vault's storage and try again")
+	_, err = table.Names(t.Context())
+	assert.EqualError(t, err, "cannot list p/ in storage: bad sector; check Vault's storage and try again")
 }

@@ -22,6 +22,14 @@ const formatVersion = 1
 // ErrMissing says that nothing is stored under a name.
 var ErrMissing = errors.New("does not exist")
 
+// ErrMayBeStored is in the error of a failed Put or Delete that can still take effect,
+// as one does on Raft if the node loses its quorum and then regains it.
+var ErrMayBeStored = errors.New("the change may have been stored all the same, " +
+	"so check Vault's storage and repeat the request until it succeeds")
+
+var errStuckInSetup = errors.New("this Vault node started without the plugin, " +
+	"so restart the node with the plugin's file in place")
+
 var errDamaged = errors.New("is damaged in storage; delete the connection or webhook and write it again")
 
 type envelope[T any] struct {
@@ -40,7 +48,7 @@ func (t Table[T]) Get(ctx context.Context, name string, defaults T) (T, error) {
 	key := t.Prefix + name
 	entry, err := t.Mount.Storage.Get(ctx, key)
 	if err != nil {
-		return defaults, storageError("read", key, err)
+		return defaults, readError("read", key, err)
 	}
 	if entry == nil {
 		return defaults, ErrMissing
@@ -88,19 +96,19 @@ func (t Table[T]) Put(ctx context.Context, name string, data T) error {
 		return err
 	}
 	err = t.Mount.Storage.Put(ctx, entry)
-	return storageError("write", entry.Key, err)
+	return writeError("write", entry.Key, err)
 }
 
 // Delete removes an entry without reading it, so it can remove a damaged one.
 func (t Table[T]) Delete(ctx context.Context, name string) error {
 	err := t.Mount.Storage.Delete(ctx, t.Prefix+name)
-	return storageError("delete", t.Prefix+name, err)
+	return writeError("delete", t.Prefix+name, err)
 }
 
 // Names returns the stored names, sorted.
 func (t Table[T]) Names(ctx context.Context) ([]string, error) {
 	names, err := t.Mount.Storage.List(ctx, t.Prefix)
-	return slices.Sorted(slices.Values(names)), storageError("list", t.Prefix, err)
+	return slices.Sorted(slices.Values(names)), readError("list", t.Prefix, err)
 }
 
 // IgnoreMissing returns err, or nil if it is ErrMissing.
@@ -111,15 +119,22 @@ func IgnoreMissing(err error) error {
 	return err
 }
 
-func storageError(verb, key string, err error) error {
+func readError(verb, key string, err error) error {
 	if err == nil {
 		return nil
 	}
-	remedy := "check Vault's storage and try again"
+	return fmt.Errorf("cannot %s %s in storage: %w; check Vault's storage and try again", verb, key, err)
+}
+
+func writeError(verb, key string, err error) error {
+	if err == nil {
+		return nil
+	}
+	remedy := ErrMayBeStored
 	// Vault never ends the setup of a mount whose plugin did not start with the node, even
 	// once a reload has started it. Storage errors cross gRPC as text.
 	if strings.Contains(err.Error(), logical.ErrSetupReadOnly.Error()) {
-		remedy = "this Vault node started without the plugin, so restart the node with the plugin's file in place"
+		remedy = errStuckInSetup
 	}
-	return fmt.Errorf("cannot %s %s in storage: %w; %s", verb, key, err, remedy)
+	return fmt.Errorf("cannot %s %s in storage: %w; %w", verb, key, err, remedy)
 }
