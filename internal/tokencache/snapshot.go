@@ -50,8 +50,9 @@ func (c *Cache) Snapshot() Snapshot {
 // Flush saves the Cache if it has changed since the last save that succeeded.
 // Settings.Save logs its own errors.
 func (c *Cache) Flush() {
-	// Close waits for a save rather than cancel it: a cancelled write could
-	// still land, after the caller has deleted the entry.
+	// Close waits for a save and does not cancel it, but flush cancels one after
+	// storageTimeout. That write can still land. It cannot undo a later save or
+	// delete, because Vault runs the writes to one key in order.
 	c.saver.flush(c.group.ctx, c.save)
 }
 
