@@ -223,7 +223,7 @@ func (e *env) reportingVersion(serverVersion string, asVault bool) []string {
 	const script = `#!/bin/sh
 case $* in
   "read -field=version sys/seal-status") echo "$SERVER_VERSION" ;;
-  *sys/health*) [ "$AS_VAULT" = true ] && exec "$REAL_BIN" "$@" ;;
+  *sys/health*) [ "$AS_VAULT" = true ] && exec "$REAL_BIN" "$@"; echo "permission denied" >&2; exit 2 ;;
   *) exec "$REAL_BIN" "$@" ;;
 esac`
 	cli := e.save(e.TempDir(), "cli", script)

@@ -14,6 +14,8 @@
 # If Vault has pinned another version, the script only registers the file, and fails
 # with the command that moves the pin.
 #
+# A failure that the script does not recognise, such as a 429, stops it with that error.
+#
 #   VAULT_BIN       the CLI; vault or bao by default
 #   PLUGIN_NAME     the name in the catalog; avinode by default
 #   PLUGIN_VERSION  needed only if PLUGIN_FILE cannot run on this machine
@@ -49,14 +51,6 @@ version=${PLUGIN_VERSION:-$("$file" --version | cut -d' ' -f2)}
 [ -n "$version" ] || die "Cannot get the version from $file; set PLUGIN_VERSION."
 sum=$(sha256 - <"$file" | cut -c1-64)
 
-# output_or_error COMMAND... prints its standard output, and its standard error only if
-# it fails. A CLI that succeeds can warn there, which is no part of its answer.
-output_or_error() {
-  { error=$("$@" 2>&1 >&3) && return; } 3>&1
-  echo "$error"
-  return 1
-}
-
 quote() { printf '"%s"' "$(printf %s "$1" | sed 's/[\\"]/\\&/g')"; }
 
 env=
@@ -65,75 +59,162 @@ for word in ${PLUGIN_ENV:-}; do
   env=${env:+$env,}$(quote "$word")
 done
 
+# Requests. A function that makes one leaves its result in answer, and prints nothing:
+# in a command substitution, it could not stop the run.
+
+# The failures that the script recognises, as vault and bao word them.
+denied='permission denied|Code: 40[13]|only available in root namespace'
+missing='[Nn]o value found|[Ff]ield .* not present'
+# A gateway can also hide a path behind a 404 whose page is not JSON.
+hidden="$denied|$missing|Code: 404|invalid character"
+no_answer='Code: (404|500|504)|deadline exceeded|Timeout exceeded'
+
+# output_or_error COMMAND... prints its standard output, and its standard error only if
+# it fails. A CLI that succeeds can warn there, which is no part of its answer.
+output_or_error() {
+  { error=$("$@" 2>&1 >&3) && return; } 3>&1
+  echo "$error"
+  return 1
+}
+
+# ask COMMAND... sets answer to its output, or fails and sets answer to its error.
+ask() { answer=$(output_or_error "$@"); }
+
+says() { echo "$answer" | grep -Eq "$1"; }
+
+stop() {
+  # The next run would find a mount that answers, and so could not say this.
+  if [ -n "$reloaded" ] && [ -n "$needs_restart" ]; then
+    warn "$mount/ did not answer, so it was reloaded. $restart"
+  fi
+  die "$answer"
+}
+
+# expect FAILURES stops the run unless the last request failed in one of those ways.
+expect() { says "$1" || stop; }
+
+# empty_if FAILURES is expect for failures that mean that there is no value.
+empty_if() {
+  expect "$1"
+  answer=
+}
+
+# shared BODY ARG... is ask for what all namespaces share. Those paths are in the root
+# namespace, but OpenBao before 2.6.3 lets a namespace's own token use them through
+# that namespace.
+shared() {
+  body=$1
+  shift
+  ask with_body root "$@" && return
+  says 'permission denied' && ask with_body cli "$@"
+}
+
+with_body() { printf %s "$body" | "$@"; }
+
 # The server
 
 talk_to() { export VAULT_ADDR="$1" BAO_ADDR="$1"; }
 
+# at NODE COMMAND... runs the command against another node. It fails if the command does,
+# or if that node is out of reach, is sealed or denies the token.
+at() {
+  answer=$(talk_to "$1" && shift && "$@" 2>&1) && return
+  if says 'Code: (429|[0-9]+\. Errors)'; then
+    says "$denied|Code: 503" || die "$answer"
+  fi
+  return 1
+}
+
 # answers gives a node 3 seconds, where the CLI would wait for minutes.
 answers() (
-  talk_to "$1"
   export VAULT_CLIENT_TIMEOUT=3 BAO_CLIENT_TIMEOUT=3 VAULT_MAX_RETRIES=0 BAO_MAX_RETRIES=0
-  mount_type
-) >/dev/null 2>&1
+  mount_field type
+)
 
-leader_field() { root read -field="$1" sys/leader 2>/dev/null; }
+leader_field() { ask root read -field="$1" sys/leader || empty_if "$hidden"; }
 
-server_version() { root read -field=version sys/seal-status 2>/dev/null; }
-
-# OpenBao's versions start at 2, and Vault's have reached it. But only Vault's health
-# says whether it is Enterprise. Any other server gets the care that OpenBao needs.
-is_vault() {
-  case $(server_version) in 1.*) return 0 ;; esac
-  root read -field=enterprise sys/health standbyok=true perfstandbyok=true >/dev/null 2>&1
+# An OpenBao standby serves reads and reloads by itself, from a copy that lags.
+talk_to_active_node() {
+  leader_field leader_address
+  active=$answer
+  [ -n "$active" ] || return 0
+  leader_field is_self
+  [ "$answer" != true ] || return 0
+  if at "$active" answers; then
+    talk_to "$active"
+  else
+    warn "The active node, $active, cannot be reached from here. If this fails, run it again there."
+  fi
 }
+
+# identify_server sets server_version and product, each to nothing if it is hidden.
+# OpenBao's versions start at 2, and Vault's have reached it. But only Vault's health
+# says whether it is Enterprise.
+identify_server() {
+  ask root read -field=version sys/seal-status || empty_if "$hidden"
+  server_version=$answer
+  product=vault
+  case $server_version in 1.*) return 0 ;; esac
+  # The CLI takes a 429 from this path for an answer, and shows its error only if raw.
+  ask root read -format=raw sys/health standbyok=true perfstandbyok=true || empty_if "$hidden"
+  case $answer in
+    *'"enterprise"'*) ;;
+    *'"initialized"'*) product=openbao ;;
+    '') product= ;;
+    *) stop ;;
+  esac
+}
+
+# Any other server gets the care that OpenBao needs.
+is_vault() { [ "$product" = vault ]; }
 
 # Declarations came with OpenBao 2.5. A development build of any OpenBao can call
 # itself 2.0.0-HEAD, so its number proves nothing.
 can_declare() {
   ! is_vault || return 1
-  case $(server_version) in
+  case $server_version in
     *-*) ;;
     2.[0-4].*) return 1 ;;
   esac
 }
 
-# shared BODY ARG... is cli for what all namespaces share, and prints its answer
-# or its error. Those paths are in the root namespace, but OpenBao before 2.7
-# lets a namespace's own token use them through that namespace.
-shared() {
-  body=$1
-  shift
-  answer=$(printf %s "$body" | output_or_error root "$@") && echo "$answer" && return
-  case $answer in *"permission denied"*)
-    answer=$(printf %s "$body" | output_or_error cli "$@") && echo "$answer" && return ;;
-  esac
-  echo "$answer"
+# The mount
+
+# mount_field FIELD gives nothing if nothing is mounted.
+mount_field() {
+  ask cli read -field="$1" "sys/mounts/$mount" || empty_if 'No secret engine mount|[Ff]ield .* not present'
+}
+
+mount_has() {
+  mount_field "$1"
+  [ "$answer" = "$2" ]
+}
+
+is_mounted() { ! mount_has type ''; }
+
+running() { mount_has running_plugin_version "$version" && mount_has running_sha256 "$sum"; }
+
+stores_version() { mount_has plugin_version "$version"; }
+
+# gives_help asks the mount itself, which needs no policy. sys/mounts shows a version as
+# running even on a node that started without its file.
+gives_help() {
+  ask cli path-help "$mount/" && return
+  expect "$no_answer"
   return 1
 }
 
-# The mount
-
-mount_field() { cli read -field="$1" "sys/mounts/$mount"; }
-
-# mount_type prints nothing if nothing is mounted.
-mount_type() {
-  type=$(output_or_error mount_field type) && echo "$type" && return
-  case $type in *"No secret engine mount"*) ;; *) die "$type" ;; esac
+# A passing fault of the server looks like one of the mount. So serves fails only if
+# the mount fails twice, and the server answers in between.
+serves() {
+  gives_help && return
+  is_mounted && gives_help
 }
 
-running() {
-  [ "$(mount_field running_plugin_version)" = "$version" ] && [ "$(mount_field running_sha256)" = "$sum" ]
-}
-
-# serves asks the mount itself, which needs no policy. sys/mounts shows a version as
-# running even on a node that started without its file.
-serves() { cli path-help "$mount/" >/dev/null 2>&1; }
-
-# failed_to_start holds if the node could not run the plugin when it started. A reload
-# then brings back reads only, where after a failed reload it brings back writes too.
-failed_to_start() { cli path-help "$mount/" 2>&1 | grep -q 'backend is nil'; }
-
-stores_version() { [ "$(mount_field plugin_version 2>/dev/null)" = "$version" ]; }
+# failed_to_start holds, after serves has failed, if the node could not run the plugin when
+# it started. A reload then brings back reads only, where after a failed reload it brings
+# back writes too.
+failed_to_start() { says 'backend is nil'; }
 
 # make_mount VERSION takes the pinned version if VERSION is empty.
 make_mount() {
@@ -142,48 +223,70 @@ make_mount() {
 EOF
 }
 
-# name_version makes the mount, or has it use this version from its next start.
+# change_mount COMMAND... fails, and sets refusal, if the server refuses the change.
+change_mount() {
+  ask "$@" && return
+  expect "$denied|Code: 400|pinned.*version|not found in the catalog"
+  refusal=$answer
+  return 1
+}
+
+# name_version makes the mount, or has it use this version from its next start. If it
+# fails, refusal says why.
 name_version() {
-  if [ -n "$(mount_type)" ]; then
-    refusal=$(cli write "sys/mounts/$mount/tune" plugin_version="$version" 2>&1) && return
+  if is_mounted; then
+    change_mount cli write "sys/mounts/$mount/tune" plugin_version="$version" && return
   else
-    refusal=$(make_mount "$version" 2>&1) && return
+    change_mount make_mount "$version" && return
   fi
   case $refusal in
-    *pinned*version*) follow_pin "$refusal" ;;
-    *"permission denied"*) stores_version || do_without_tuning "$refusal" ;;
-    *) die "$refusal" ;;
+    *pinned*version*) follow_pin ;;
+    *"permission denied"*) stores_version || do_without_tuning ;;
+    *) return 1 ;;
   esac
 }
 
-# do_without_tuning REFUSAL fails unless the mount needs nothing else, as after a pin was moved.
+# do_without_tuning fails unless the mount needs nothing else, as after a pin was moved.
 do_without_tuning() {
-  [ -n "$is_up_to_date" ] || die "$1"
+  [ -n "$is_up_to_date" ] || return 1
   warn "$mount/ keeps another version as its own, and this token may not tune it. Unless $version is pinned, run this with a token that may before the next restart."
 }
 
-# follow_pin REFUSAL is name_version under a pin, where Vault refuses to have any version
+# follow_pin is name_version under a pin, where Vault refuses to have any version
 # named. The token may not be allowed to read the pin, but the refusal names it.
 follow_pin() {
-  pinned=$(echo "$1" | sed -nE 's/.*pinned (to )?version ([^ ]+).*/\2/p')
-  [ -n "$pinned" ] || die "$1"
-  [ "$pinned" = "$version" ] ||
-    die "$name $version is registered, but every mount of $name is pinned to $pinned. Move the pin${namespace:+, in the root namespace}, and then run this again:
+  pinned=$(echo "$refusal" | sed -nE 's/.*pinned (to )?version ([^ ]+).*/\2/p')
+  [ -n "$pinned" ] || return 1
+  if [ "$pinned" != "$version" ]; then
+    refusal="$name $version is registered, but every mount of $name is pinned to $pinned. Move the pin${namespace:+, in the root namespace}, and then run this again:
   vault write sys/plugins/pins/secret/$name version=$version"
-  [ -n "$(mount_type)" ] || make_mount '' >/dev/null
+    return 1
+  fi
+  is_mounted || change_mount make_mount '' || return 1
   stores_version ||
     warn "Under the pin, $mount/ keeps another version as its own. If you delete the pin, run this again before the next restart."
 }
 
-reload() { cli write sys/plugins/reload/backend mounts="$mount/" >/dev/null; }
+# reload fails if the plugin does not start, or the token may not reload it.
+reload() {
+  ask cli write sys/plugins/reload/backend mounts="$mount/" && return
+  expect "$denied|$no_answer|Code: 400"
+  return 1
+}
 
 # The catalog
 
-# entry_field FIELD [VERSION] prints nothing if there is no such entry or field,
+# entry_field FIELD [VERSION] gives nothing if there is no such entry or field,
 # and fails if the token may not read it.
 entry_field() {
-  value=$(shared '' read -field="$1" "$entry" version="${2:-$version}") && echo "$value" && return
-  case $value in *[Nn]"o value found"* | *"not present"*) ;; *) return 1 ;; esac
+  shared '' read -field="$1" "$entry" version="${2:-$version}" && return
+  ! says "$denied" || return 1
+  empty_if "$missing"
+}
+
+entry_has() {
+  entry_field "$1" || stop
+  [ "$answer" = "$2" ]
 }
 
 put_entry() {
@@ -191,10 +294,10 @@ put_entry() {
 }
 
 write_entry() {
-  if ! problem=$(put_entry ''); then
+  if ! put_entry ''; then
     # A file that OpenBao has pulled is a link into its cache.
-    case $problem in *"outside of configured plugin directory"*) ;; *) die "$problem$catalog_is_shared" ;; esac
-    problem=$(put_entry ', "oci": true') || die "$problem"
+    says 'outside of configured plugin directory' || die "$answer$catalog_is_shared"
+    put_entry ', "oci": true' || stop
     warn "$never_declare"
   fi
   written=true
@@ -205,23 +308,24 @@ write_entry() {
 
 refuse_if_another_version_is_declared() {
   can_declare || return 0
-  if ! listed=$(shared '' read -field=detailed sys/plugins/catalog); then
+  if ! shared '' read -field=detailed sys/plugins/catalog; then
+    empty_if "$hidden"
     warn "Cannot read sys/plugins/catalog, so only the running version was checked for a declaration. $never_declare"
-    listed=
   fi
-  others=$(echo "$listed" | grep -o " name:$name [^]]*type:secret version:v[^] ]*" | sed 's/.*version://')
+  others=$(echo "$answer" | grep -o " name:$name [^]]*type:secret version:v[^] ]*" | sed 's/.*version://')
   for other in $others $running_version; do
-    [ "$(entry_field declarative "$other")" != true ] ||
+    if entry_field declarative "$other" && [ "$answer" = true ]; then
       die "The catalog has $name $other from the server's configuration. Declare $version there too, restart each node, and run this again. If plugin_auto_register is now false, deregister $other first."
+    fi
   done
 }
 
 register() {
-  if [ "$(entry_field declarative)" = true ]; then
+  if entry_has declarative true; then
     [ "$entry_sum" = "$sum" ] || die "The server's configuration declares $name $version with another SHA-256. Change it there."
     [ -z "$env" ] || die "The server's configuration declares $name $version. Set its env there, not in PLUGIN_ENV."
     [ -z "${PLUGIN_ENV+set}" ] || warn "The server's configuration declares $name $version, so any env that it sets stays."
-  elif [ "$entry_sum $(entry_field command)" != "$sum $command" ] || [ -n "${PLUGIN_ENV+set}" ]; then
+  elif [ -n "${PLUGIN_ENV+set}" ] || [ "$entry_sum" != "$sum" ] || ! entry_has command "$command"; then
     refuse_if_another_version_is_declared
     write_entry
   fi
@@ -231,10 +335,8 @@ register() {
 # already, as for another mount. Writing that entry again would erase its env.
 runs_from_existing_entry() {
   if [ -z "$mounted" ]; then
-    problem=$(name_version 2>&1) || true
-    case $problem in *"not found in the catalog"*) return 1 ;; esac
+    name_version || case $refusal in *"not found in the catalog"*) return 1 ;; esac
     may_have_entry=true
-    [ -n "$(mount_type)" ] || return 1
   fi
   running
 }
@@ -254,10 +356,10 @@ register_unseen() {
     die "$kept with this other file. Use a new version, or a token that can read the entry."
   fi
   # Naming a version that has no entry is refused, and changes nothing.
-  if problem=$(name_version 2>&1); then
+  if name_version; then
     [ -z "${PLUGIN_ENV+set}" ] || undone="$kept, and PLUGIN_ENV was not applied. Use a token that can read the entry."
   else
-    case $problem in *"not found in the catalog"*) write_entry ;; *) die "$problem" ;; esac
+    case $refusal in *"not found in the catalog"*) write_entry ;; *) die "$refusal" ;; esac
   fi
 }
 
@@ -265,76 +367,82 @@ register_unseen() {
 # themselves, are reloaded only if asked, and in 2.6 learn of a mount's new
 # version only when they start.
 
-catch_up() (
-  answers "$1" || return
-  talk_to "$1"
+catch_up() {
+  answers || return
   if [ -z "$reloaded" ] && running && serves; then return 0; fi
   sleep 1 # for its copy of the catalog and the mount
-  ! failed_to_start || return # It needs a restart, which a reload would hide.
+  if ! serves && failed_to_start; then
+    return 1 # It needs a restart, which a reload would hide.
+  fi
   if ! is_vault; then
     stores_version || return
-    reload
+    reload || return
   fi
   running && serves
-)
+}
 
-# standbys prints those that the active node has heard from in the last seconds.
-standbys() {
-  [ "$(leader_field ha_enabled)" = true ] || return 0
-  if nodes=$(shared '' read sys/ha-status); then
-    echo "$nodes" | grep -o 'api_address"*: *"*[^ ",]*' | sed 's/^[^:]*: *"*//' | grep -vxF "$(leader_field leader_address)" || true
-  else
+# find_standbys sets standbys to those that the active node has heard from in the last seconds.
+find_standbys() {
+  leader_field ha_enabled
+  [ "$answer" = true ] || return 0
+  if ! shared '' read sys/ha-status; then
+    empty_if "$hidden"
     warn "Cannot read sys/ha-status, so no standby is checked. After an upgrade on OpenBao, restart each."
   fi
+  standbys=$(echo "$answer" | grep -o 'api_address"*: *"*[^ ",]*' | sed 's/^[^:]*: *"*//' | grep -vxF "$active" || true)
 }
 
 # The steps
 
-# An OpenBao standby serves reads and reloads by itself, from a copy that lags.
-if [ "$(leader_field is_self)" != true ] && active=$(leader_field leader_address) && [ -n "$active" ]; then
-  if answers "$active"; then
-    talk_to "$active"
-  else
-    warn "The active node, $active, cannot be reached from here. If this fails, run it again there."
-  fi
-fi
-
-standbys=$(standbys)
-mounted=$(mount_type)
-[ "${mounted:-$name}" = "$name" ] || die "$mount/ is a mount of $mounted, not $name. Name another mount, or set PLUGIN_NAME."
-running_version=${mounted:+$(mount_field running_plugin_version)}
-needs_restart=
-if [ -n "$mounted" ] && failed_to_start; then needs_restart=true; fi
-
 never_declare="A server with a plugin block for a version that this script has registered needs plugin_auto_register = false. OpenBao 2.7 turns it on by default, and then no node becomes active."
+restart="Its writes fail until you restart the active node, with the plugin's file in place."
 namespace=${BAO_NAMESPACE:-${VAULT_NAMESPACE:-}}
 catalog_is_shared=${namespace:+"
 The catalog is in the root namespace. If this token is of $namespace, have someone with a token of the root namespace run this, with the same VAULT_NAMESPACE."}
+standbys='' running_version='' is_down='' needs_restart='' entry_sum=''
 written='' reloaded='' undone='' may_have_entry='' is_up_to_date=''
-if entry_sum=$(entry_field sha256); then
+
+talk_to_active_node
+find_standbys
+identify_server
+
+mount_field type
+mounted=$answer
+if [ -n "$mounted" ]; then
+  [ "$mounted" = "$name" ] || die "$mount/ is a mount of $mounted, not $name. Name another mount, or set PLUGIN_NAME."
+  mount_field running_plugin_version
+  running_version=$answer
+  if ! serves; then
+    is_down=true
+    if failed_to_start; then needs_restart=true; fi
+  fi
+fi
+
+if entry_field sha256; then
+  entry_sum=$answer
   register
 else
   register_unseen
 fi
 
-if [ -z "$(mount_type)" ]; then
-  name_version
-elif [ -n "$written" ] || ! running || ! serves; then
-  name_version
-  reload || die "The reload failed. To go back, run this again with the previous version's file."
+if ! is_mounted; then
+  name_version || die "$refusal"
+elif [ -n "$written$is_down" ] || ! running; then
+  name_version || die "$refusal"
+  reload || die "$answer
+The reload failed. To go back, run this again with the previous version's file."
   reloaded=true
 elif is_vault || ! stores_version; then
   is_up_to_date=true
-  name_version # A pin may have been moved, or deleted, since the mount started.
+  name_version || die "$refusal" # A pin may have been moved, or deleted, since the mount started.
 fi
 running || die "$mount/ is not running $version with SHA-256 $sum. See Vault's log."
 serves || die "$mount/ does not answer. See Vault's log."
 
 for node in $standbys; do
-  catch_up "$node" 2>/dev/null ||
+  at "$node" catch_up ||
     warn "Left to do: $node is not known to run $version. With the file in place there, restart it; keep the old file until then."
 done
-[ -z "$needs_restart" ] ||
-  die "$mount/ did not answer, so it was reloaded, and hands out tokens again. Its writes fail until you restart the active node, with the plugin's file in place."
+[ -z "$needs_restart" ] || die "$mount/ did not answer, so it was reloaded, and hands out tokens again. $restart"
 echo "$mount/ is running $name $version, SHA-256 $sum"
 [ -z "$undone" ] || die "$undone"
