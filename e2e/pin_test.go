@@ -103,6 +103,10 @@ func TestRegister_ARunThatChangesNothingNeedsOnlyReads(t *testing.T) {
 	e.register(true, file, e.as(`path "sys/*" { capabilities = ["read", "sudo"] }`))
 }
 
+const readsAllButPins = `
+path "sys/*" { capabilities = ["read", "sudo"] }
+path "sys/plugins/pins/*" { capabilities = ["deny"] }`
+
 func TestRegister_WarnsIfItMayNotRecordAPinnedVersionThatRuns(t *testing.T) {
 	needPins(t)
 	t.Parallel()
@@ -117,8 +121,29 @@ path "sys/plugins/reload/backend" { capabilities = ["update"] }`)
 
 	e.pin(nextVersion)
 	e.sys("sys/plugins/reload/backend", data{"mounts": "avinode"})
-	for _, token := range []string{mayNotTune, e.as(`path "sys/*" { capabilities = ["read"] }`)} {
+	for _, token := range []string{mayNotTune, e.as(`path "sys/*" { capabilities = ["read"] }`), e.as(readsAllButPins)} {
 		e.contains(e.register(true, next, token), "may not tune it", "is running avinode "+nextVersion)
 	}
 	assert.Equal(t, version, e.storedVersion())
+
+	e.pin(version)
+	e.contains(e.register(false, next, mayNotTune), "permission denied", nextVersion+" is not pinned")
+	e.must(e.vault.Logical().Delete(pinPath))
+	e.contains(e.register(false, next, mayNotTune), "permission denied", nextVersion+" is not pinned")
+}
+
+func TestRegister_FailsIfItMayNotRecordAVersionThatCannotBePinned(t *testing.T) {
+	t.Parallel()
+	e := bareVault(t, nil)
+	first := filepath.Join(pluginDir, harness.PluginName)
+	e.register(true, filepath.Join(pluginDir, nextPlugin))
+	e.register(true, first)
+	e.sys("sys/mounts/avinode/tune", data{"plugin_version": nextVersion})
+
+	vars := []string{e.as(readsAllButPins)}
+	if !isOpenBao() {
+		vars = append(vars, e.reportingVersion("1.15.6", true)...)
+	}
+	e.contains(e.register(false, first, vars...), "permission denied", version+" is not pinned")
+	e.contains(e.register(false, first, e.as(`path "sys/*" { capabilities = ["read", "sudo"] }`)), version+" is not pinned")
 }

@@ -41,6 +41,7 @@ mount=${2:-avinode}
 mount=${mount%/}
 name=${PLUGIN_NAME:-avinode}
 entry=sys/plugins/catalog/secret/$name
+pin=sys/plugins/pins/secret/$name
 if [ ! -x "$file" ]; then
   # With PLUGIN_VERSION, this can be a mere copy of the servers' file.
   not_executable="$file is not executable. Run chmod +x on it, on every server."
@@ -178,6 +179,11 @@ can_declare() {
   esac
 }
 
+# Pins came with Vault 1.16, and OpenBao has none.
+can_pin() {
+  case $product/$server_version in openbao/* | vault/1.1[2-5].*) return 1 ;; esac
+}
+
 # The mount
 
 # mount_field FIELD gives nothing if nothing is mounted.
@@ -246,9 +252,21 @@ name_version() {
   esac
 }
 
+# may_be_pinned fails if this token can see that the version is not pinned.
+may_be_pinned() {
+  if ask root read -field=version "$pin"; then
+    [ "$answer" = "$version" ]
+  else
+    expect "$hidden"
+    ! says "$missing" && can_pin
+  fi
+}
+
 # do_without_tuning fails unless the mount needs nothing else, as after a pin was moved.
 do_without_tuning() {
   [ -n "$is_up_to_date" ] || return 1
+  may_be_pinned || die "$refusal
+$version is not pinned, so the next restart runs another version on $mount/. Run this with a token that may tune it."
   warn "$mount/ keeps another version as its own, and this token may not tune it. Unless $version is pinned, run this with a token that may before the next restart."
 }
 
@@ -259,7 +277,7 @@ follow_pin() {
   [ -n "$pinned" ] || return 1
   if [ "$pinned" != "$version" ]; then
     refusal="$name $version is registered, but every mount of $name is pinned to $pinned. Move the pin${namespace:+, in the root namespace}, and then run this again:
-  vault write sys/plugins/pins/secret/$name version=$version"
+  vault write $pin version=$version"
     return 1
   fi
   is_mounted || change_mount make_mount '' || return 1
