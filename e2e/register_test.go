@@ -18,6 +18,7 @@ import (
 
 	goversion "github.com/hashicorp/go-version"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/e2e/harness"
 )
@@ -269,7 +270,10 @@ func TestRegister_TheInstallerPolicyIsEnoughAndHasNothingToSpare(t *testing.T) {
 	}
 	assert.Empty(e, complaints(policy))
 	assert.Equal(e, nextVersion, e.runningVersion(), "running version")
-	for _, rule := range regexp.MustCompile(`path ".*" \{\n.*\n\}`).FindAllString(policy, -1) {
+	rules := regexp.MustCompile(`path ".*" \{\n.*\n\}`).FindAllString(policy, -1)
+	require.NotEmpty(e, rules)
+	require.Len(e, rules, strings.Count(policy, "capabilities"), "the rules that the pattern finds")
+	for _, rule := range rules {
 		needed := isOpenBao() || !strings.Contains(rule, `catalog"`)
 		assert.Equal(e, needed, complaints(strings.Replace(policy, rule, "", 1)) != "", "complaints without "+rule)
 	}
