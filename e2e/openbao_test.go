@@ -61,7 +61,7 @@ func TestNamespaces_TheirOwnAdminInstallsAndUpgrades(t *testing.T) {
 	e.accepted(e.token("a"))
 }
 
-// The policy stands for OpenBao 2.7, which keeps the catalog from every such token.
+// The policy stands for OpenBao 2.6.3, which keeps the catalog from every such token.
 func TestNamespaces_AnAdminWithoutTheCatalogIsToldWhoCanRegister(t *testing.T) {
 	needOpenBao(t)
 	t.Parallel()
