@@ -14,7 +14,7 @@ import (
 )
 
 func imageWalkthroughs() []walkthrough {
-	return []walkthrough{installFromAnImage(), recoverFromAConflictingBlock()}
+	return []walkthrough{installFromAnImage(), findOutWhoRegistered(), recoverFromAConflictingBlock()}
 }
 
 // settings are those that the page shows under a heading.
@@ -150,6 +150,31 @@ func openBaoReader(t *testing.T) *reader {
 	return newReader(t, "docs/openbao.md", "")
 }
 
+const earlierInstall = "If you installed from an image with an earlier release"
+
+// findOutWhoRegistered asks of a version that the script registered, and then of one that OpenBao did.
+func findOutWhoRegistered() walkthrough {
+	return walkthrough{
+		name:  "find out who registered the running version",
+		page:  "docs/openbao.md",
+		needs: needOpenBao,
+		setUp: func(r *reader) {
+			r.install()
+			r.preferJSON()
+		},
+		sections: []section{{earlierInstall, []step{{
+			check: func(r *reader, printed string) {
+				assert.Equal(r, "false", printed)
+
+				deregister := r.vault.Command(r.Context(), binary, "plugin", "deregister", "-version="+version, "secret", "avinode")
+				r.output(deregister)
+				r.restartWith(autoRegister + r.conflictingBlock())
+				assert.Equal(r, "true", r.try(earlierInstall, 0))
+			},
+		}}}},
+	}
+}
+
 // It compiles, so it runs alone.
 func TestManual_CorrectsAnEarlierInstallFromAnImage(t *testing.T) {
 	const earlierSettings = "plugin_auto_download = true\nplugin_download_behavior = \"continue\"\n"
@@ -162,7 +187,7 @@ func TestManual_CorrectsAnEarlierInstallFromAnImage(t *testing.T) {
 
 	r.vault.SetDefaults(autoRegister)
 	r.putInConfigDir(block)
-	main := r.settings("If you installed from an image with an earlier release") + noAutoRegister
+	main := r.settings(earlierInstall) + noAutoRegister
 	r.restartPodWith(main)
 	r.write("config/prod", data{"description": "on 2.7, with a file that was downloaded again"})
 
