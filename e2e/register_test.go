@@ -250,6 +250,21 @@ func TestRegister_LooksForDeclarationsOnlyWhereThereCanBeAny(t *testing.T) {
 	}
 }
 
+func TestRegister_WorksWithACLIThatHasNoRawFormat(t *testing.T) {
+	t.Parallel()
+	e := bareVault(t, nil)
+	const script = `#!/bin/sh
+case $* in
+  "read -field=version sys/seal-status") echo 2.6.2 ;;
+  *-format=raw*) echo "Invalid output format: raw" >&2; exit 1 ;;
+  *) exec "$REAL_BIN" "$@" ;;
+esac`
+	cli := e.save(t.TempDir(), "cli", script)
+	e.check(os.Chmod(cli, 0o700))
+	e.register(true, filepath.Join(pluginDir, harness.PluginName), "VAULT_BIN="+cli, "REAL_BIN="+binary)
+	assert.Equal(t, version, e.runningVersion())
+}
+
 func TestRegister_TheInstallerPolicyIsEnoughAndHasNothingToSpare(t *testing.T) {
 	t.Parallel()
 	e := bareVault(t, onRaft)

@@ -157,7 +157,8 @@ identify_server() {
   product=vault
   case $server_version in 1.*) return 0 ;; esac
   # The CLI takes a 429 from this path for an answer, and shows its error only if raw.
-  ask root read -format=raw sys/health standbyok=true perfstandbyok=true || empty_if "$hidden"
+  # An old CLI lacks that format.
+  ask root read -format=raw sys/health standbyok=true perfstandbyok=true || empty_if "$hidden|Invalid output format"
   case $answer in
     *'"enterprise"'*) ;;
     *'"initialized"'*) product=openbao ;;
