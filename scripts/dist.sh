@@ -22,7 +22,7 @@ sbom() {
   GOPROXY=off GOSUMDB=off cyclonedx-gomod bin -json -std -licenses -assert-licenses -noserial -notimestamp -version "$version" \
     -output "$work/sbom" "$1" 2>"$work/log" || die "$(cat "$work/log")"
   jq 'def licence:
-      if .name | test("^(std$|golang.org/x/|github.com/gogo/protobuf$)") then "BSD-3-Clause"
+      if .name | test("^(std$|golang.org/x/|github.com/(gogo/protobuf|klauspost/compress)$)") then "BSD-3-Clause"
       else {"github.com/hashicorp/go-metrics": "MIT", "github.com/opencontainers/go-digest": "Apache-2.0"}[.name] end
       // .licenses[0].license.id // error("no licence found for \(.name)");
     .metadata.component.licenses = [{license: {id: "MPL-2.0"}}] | .components[] |= (.licenses = [{license: {id: licence}}])' "$work/sbom"
