@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -46,15 +47,18 @@ func writeTokens(w io.Writer, tokens []token) error {
 	if len(tokens) == 0 {
 		return nil
 	}
-	var headings, connections []string
-	groups := map[string][]token{}
-	for _, t := range tokens {
+	var headings []string
+	groups := map[string][]*token{}
+	connections := map[string]bool{}
+	for i, t := range tokens {
 		heading := headingOf(t)
 		if groups[heading] == nil {
 			headings = append(headings, heading)
 		}
-		groups[heading] = append(groups[heading], t)
-		connections = append(connections, t.Connections...)
+		groups[heading] = append(groups[heading], &tokens[i])
+		for _, connection := range t.Connections {
+			connections[connection] = true
+		}
 	}
 
 	var text strings.Builder
@@ -66,12 +70,11 @@ func writeTokens(w io.Writer, tokens []token) error {
 			group = group[len(group)-maxLogins:]
 		}
 		for _, t := range group {
-			text.WriteString(detailsOf(t))
+			text.WriteString(detailsOf(*t))
 		}
 		text.WriteString("\n")
 	}
-	slices.Sort(connections)
-	read := cmp.Or(list(slices.Compact(connections)), "none")
+	read := cmp.Or(list(slices.Sorted(maps.Keys(connections))), "none")
 	fmt.Fprintf(&text, "%s in all. Connections read: %s\n", count(len(tokens), "token"), printable(read))
 	_, err := io.WriteString(w, text.String())
 	return err

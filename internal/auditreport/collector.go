@@ -6,7 +6,7 @@
 package auditreport
 
 import (
-	"crypto/sha256"
+	"hash/maphash"
 	"strings"
 	"sync"
 	"time"
@@ -88,23 +88,26 @@ func (c *Collector) Gaps() []string {
 	return nil
 }
 
-// key stands for a request or a Vault token. It is a digest, so that it is short, and so
+// key stands for a request or a Vault token. It is a hash, so that it is short, and so
 // that no token is kept from a log that shows them in clear.
-type key [16]byte
+type key [2]uint64
+
+var (
+	noKey key
+	seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
+)
 
 // keyOf returns no key for a value that the log leaves out, or that a log pipeline has masked.
 func keyOf(value string) key {
-	if value == "" || strings.Contains(value, "*") || strings.Contains(strings.ToLower(value), "redacted") {
+	isIn := func(mask string) bool { return strings.Contains(value, mask) }
+	if value == "" || isIn("*") || isIn("REDACTED") || isIn("redacted") {
 		return noKey
 	}
-	return digest(value)
+	return hash(value)
 }
 
-var noKey key
-
-func digest(value string) key {
-	sum := sha256.Sum256([]byte(value))
-	return key(sum[:len(noKey)])
+func hash(value string) key {
+	return key{maphash.String(seeds[0], value), maphash.String(seeds[1], value)}
 }
 
 // earlier takes a zero time for none.

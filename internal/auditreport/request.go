@@ -112,7 +112,7 @@ func requestKey(e *auditlog.Entry) key {
 	if id != noKey || !e.IsResponse() {
 		return id
 	}
-	return digest(strings.Join([]string{e.Time.UTC().String(), e.Request.Path, e.Auth.DisplayName, e.Auth.EntityID}, "\n"))
+	return hash(strings.Join([]string{e.Time.UTC().String(), e.Request.Path, e.Auth.DisplayName, e.Auth.EntityID}, "\n"))
 }
 
 // merge adds what another entry shows of the same request. Their order makes no difference.

@@ -49,13 +49,10 @@ func (c *Collector) Tokens() []Token {
 	all := c.tokens.merged()
 	chosen := c.namedAndCreated(all)
 	reads := c.readsByToken(chosen)
-	rows := []Token{}
+	rows := make([]Token, 0, len(chosen))
 	for token := range chosen {
 		f := all[token]
-		row := Token{Identity: identityOf(f), Orphan: Unknown, Issued: known(f.issued), Expires: known(f.expires)}
-		if len(f.policies) > 0 {
-			row.Policies = union(f.policies, nil)
-		}
+		row := Token{Identity: identityOf(f), Policies: f.policies, Orphan: Unknown, Issued: known(f.issued), Expires: known(f.expires)}
 		if f.origin != nil {
 			row.Orphan = f.origin.orphan
 		}

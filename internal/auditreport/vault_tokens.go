@@ -105,7 +105,7 @@ func (v *vaultTokens) addIssued(e *auditlog.Entry) key {
 }
 
 func factsOf(auth auditlog.Auth, issued time.Time) *tokenFacts {
-	f := &tokenFacts{caller: callerOf(auth), policies: auth.Policies, issued: shown(issued)}
+	f := &tokenFacts{caller: callerOf(auth), policies: slices.Sorted(slices.Values(auth.Policies)), issued: shown(issued)}
 	if keyOf(auth.Accessor) != noKey {
 		f.accessors = []string{auth.Accessor}
 		f.tokenType = "service"
