@@ -12,7 +12,7 @@ import (
 // Entry is an entry of an audit log. Vault writes one for a request, and one for its
 // response, which repeats the request.
 type Entry struct {
-	Time     time.Time `json:"time"`
+	Time     time.Time `json:"-"` // parseEntry sets it.
 	Type     string    `json:"type"`
 	Error    string    `json:"error"`
 	Auth     Auth      `json:"auth"`
@@ -25,15 +25,15 @@ func (e *Entry) IsResponse() bool { return e.Type == "response" }
 
 // Auth describes a Vault token.
 type Auth struct {
-	ClientToken string    `json:"client_token"` // Under log_raw, this is the token itself.
-	Accessor    string    `json:"accessor"`     // A batch token has none.
-	DisplayName string    `json:"display_name"`
-	EntityID    string    `json:"entity_id"`
-	Metadata    Metadata  `json:"metadata"`
-	Policies    []string  `json:"policies"`
-	TokenType   string    `json:"token_type"`
-	TTL         int64     `json:"token_ttl"` // in seconds, as when the token was issued
-	IssueTime   time.Time `json:"token_issue_time"`
+	ClientToken string   `json:"client_token"` // Under log_raw, this is the token itself.
+	Accessor    string   `json:"accessor"`     // A batch token has none.
+	DisplayName string   `json:"display_name"`
+	EntityID    string   `json:"entity_id"`
+	Metadata    Metadata `json:"metadata"`
+	Policies    []string `json:"policies"`
+	TokenType   string   `json:"token_type"`
+	TTL         Seconds  `json:"token_ttl"` // as when the token was issued
+	IssueTime   Time     `json:"token_issue_time"`
 }
 
 // Metadata has the keys under which auth methods name a login's role.
@@ -118,29 +118,30 @@ func (d ResponseData) Answer() Answer {
 		Error     json.RawMessage `json:"error"`
 		BaseURL   json.RawMessage `json:"base_url"`
 		TokenID   json.RawMessage `json:"token_id"`
-		ExpiresIn json.RawMessage `json:"expires_in"`
+		ExpiresIn Seconds         `json:"expires_in"`
 	}
 	if decode(d.RawMessage, &data) != nil {
 		return Answer{}
 	}
-	answer := Answer{
+	return Answer{
 		IsRefusal: data.Error != nil,
 		HasToken:  data.TokenID != nil && data.BaseURL != nil,
 		TokenID:   textOf(data.TokenID),
+		ExpiresIn: data.ExpiresIn.Duration,
 	}
-	var seconds int32
-	if decode(data.ExpiresIn, &seconds) == nil {
-		answer.ExpiresIn = time.Duration(seconds) * time.Second
-	}
-	return answer
 }
 
 // parseEntry returns nil unless text is one whole entry.
 func parseEntry(text []byte) *Entry {
-	e := &Entry{}
-	if decode(text, e) != nil {
+	var decoded struct {
+		Entry
+		Time Time `json:"time"`
+	}
+	if decode(text, &decoded) != nil {
 		return nil
 	}
+	e := &decoded.Entry
+	e.Time = decoded.Time.Time
 	hasType := e.Type == "request" || e.Type == "response"
 	if !hasType || e.Time.IsZero() || e.Request.Operation == "" {
 		return nil

@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -121,6 +122,26 @@ func TestReader_GivesTheSameEntriesInEachForm(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestReader_TakesNumbersAndTimesAsALogStoreWritesThem(t *testing.T) {
+	_, response := aRead("vault")
+	want, _ := read(response)
+	numbers, times := regexp.MustCompile(`":(\d+)`), regexp.MustCompile(`"([\d-]{10})T([\d:.]+)Z"`)
+	for _, log := range []string{
+		numbers.ReplaceAllString(response, `":$1.0`),
+		numbers.ReplaceAllString(response, `":"$1"`),
+		times.ReplaceAllString(response, `"${1}T$2+0000"`),
+		times.ReplaceAllString(response, `"$1 $2+00:00"`),
+		times.ReplaceAllString(response, `"$1 $2 UTC"`),
+	} {
+		require.NotEqual(t, response, log)
+		got, problems := read(log + "\n")
+		assert.Empty(t, problems)
+		assert.Equal(t, facts(want), facts(got), log)
+	}
+	_, problems := read(times.ReplaceAllString(response, `"$1 $2"`) + "\n")
+	assert.NotEmpty(t, problems, "a time with no zone")
 }
 
 // Go has no writer for bzip2.

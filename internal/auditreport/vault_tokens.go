@@ -87,7 +87,7 @@ func orphanOf(req auditlog.Request) string {
 // addUser notes the token that made a request.
 func (v *vaultTokens) addUser(e *auditlog.Entry) key {
 	token := tokenKey(e.Auth)
-	v.note(token, factsOf(e.Auth, e.Auth.IssueTime))
+	v.note(token, factsOf(e.Auth, e.Auth.IssueTime.Time))
 	v.linkByRequest(v.used, e, token)
 	return token
 }
@@ -113,8 +113,8 @@ func factsOf(auth auditlog.Auth, issued time.Time) *tokenFacts {
 	// A service token can be renewed, and its token_ttl does not show that.
 	if auth.TokenType == "batch" {
 		f.tokenType = "batch"
-		if !issued.IsZero() && auth.TTL > 0 {
-			f.expires = f.issued.Add(time.Duration(auth.TTL) * time.Second)
+		if !issued.IsZero() && auth.TTL.Duration > 0 {
+			f.expires = f.issued.Add(auth.TTL.Duration)
 		}
 	}
 	return f

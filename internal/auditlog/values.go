@@ -1,0 +1,40 @@
+package auditlog
+
+import (
+	"bytes"
+	"strconv"
+	"time"
+)
+
+// A log store that decodes an entry can write its numbers and times back in another way. These
+// types take the usual ways, and stay zero for any other value, such as a hash.
+
+// Seconds is a number of seconds, with or without a fraction or quotes.
+type Seconds struct{ time.Duration }
+
+// UnmarshalJSON never fails.
+func (s *Seconds) UnmarshalJSON(value []byte) error {
+	const longest = 100 * 365 * 24 * time.Hour
+	seconds, err := strconv.ParseFloat(string(bytes.Trim(value, `"`)), 64)
+	if err == nil && seconds > 0 && seconds < longest.Seconds() {
+		s.Duration = time.Duration(seconds) * time.Second
+	}
+	return nil
+}
+
+// Time is a date and a time with its zone.
+type Time struct{ time.Time }
+
+var timeLayouts = []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05 UTC"}
+
+// UnmarshalJSON never fails.
+func (t *Time) UnmarshalJSON(value []byte) error {
+	text := string(bytes.Trim(value, `"`))
+	for _, layout := range timeLayouts {
+		if parsed, err := time.Parse(layout, text); err == nil {
+			t.Time = parsed.UTC()
+			break
+		}
+	}
+	return nil
+}
