@@ -4,11 +4,11 @@ import (
 	"bufio"
 	"bytes"
 	"compress/bzip2"
+	"errors"
 	"io"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
-	"github.com/ulikunitz/xz"
 	"golang.org/x/text/encoding/unicode"
 )
 
@@ -50,7 +50,7 @@ func decoderFor(r *bufio.Reader) (io.Reader, error) {
 		// With a concurrency of 1 it starts no goroutine, and so needs no closing.
 		return zstd.NewReader(r, zstd.WithDecoderConcurrency(1))
 	case startsWith("\xfd7zX"):
-		return xz.NewReader(r)
+		return newXZReader(r)
 	case startsWith("BZh"):
 		return bzip2.NewReader(r), nil
 	case startsWith("\xff\xfe"), isNUL == [4]bool{false, true, false, true}:
@@ -75,7 +75,7 @@ func skipLeadingNULs(r *bufio.Reader) error {
 }
 
 func ignoreEOF(err error) error {
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		return nil
 	}
 	return err

@@ -179,6 +179,23 @@ func TestReader_ReportsAnEntryThatIsCutAnywhere(t *testing.T) {
 	}
 }
 
+func TestReader_ReportsACompressedLogThatIsCutAnywhere(t *testing.T) {
+	request, _ := aRead("vault")
+	for name, packed := range map[string]string{
+		"gzip":  gzipped(request + "\n"),
+		"zstd":  encodings["zstd"](request + "\n"),
+		"xz":    encodings["xz"](request + "\n"),
+		"bzip2": string(must(os.ReadFile("testdata/bzip2.log.bz2"))),
+	} {
+		for at := 1; at < len(packed); at++ {
+			if at < 50 || at%100 == 0 || at > len(packed)-50 {
+				_, problems := read(packed[:at])
+				assert.True(t, problems != nil, "%s, at %d of %d", name, at, len(packed))
+			}
+		}
+	}
+}
+
 func TestReader_ForgivesHalfALineAtTheEnd(t *testing.T) {
 	request, response := aRead("vault")
 	for _, name := range []string{"plain", "syslog", "Docker", "Kubernetes", "journald", "Vector", "Docker in Vector"} {
