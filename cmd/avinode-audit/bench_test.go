@@ -20,6 +20,8 @@ import (
 
 var megabytes = flag.Int64("megabytes", 200, "the size of BenchmarkReview's logs")
 
+const mark = "########"
+
 var (
 	requestID  = regexp.MustCompile(`"id":"[0-9a-f]{8}-`)
 	vaultToken = regexp.MustCompile(`(accessor|client_token)":"hmac-sha256:[0-9a-f]{8}`)
@@ -27,7 +29,7 @@ var (
 
 // template returns the two entries of the fixture's first request that has text in it. In
 // place of the start of its ID and of its Vault token, they have a mark.
-func template(b *testing.B, text, mark string) string {
+func template(b *testing.B, text string) string {
 	lines := strings.SplitAfter(textOf(b, vaultLog), "\n")
 	for i, line := range lines {
 		if strings.Contains(line, text) && strings.Contains(line, `"type":"response"`) {
@@ -42,12 +44,11 @@ func template(b *testing.B, text, mark string) string {
 // writeLogs writes four files, in which each reader logs in, reads our token, and makes two
 // requests of another engine.
 func writeLogs(b *testing.B) (paths []string) {
-	const mark = "########"
 	requests := []string{
-		template(b, `"path":"auth/approle/login"`, mark),
-		template(b, `"token_id":"`+firstTokenID(b)+`"`, mark),
-		template(b, `"mount_type":"kv"`, mark),
-		template(b, `"operation":"read","path":"spare/creds/prod"`, mark),
+		template(b, `"path":"auth/approle/login"`),
+		template(b, `"token_id":"`+firstTokenID(b)+`"`),
+		template(b, `"mount_type":"kv"`),
+		template(b, `"operation":"read","path":"spare/creds/prod"`),
 	}
 	dir := b.TempDir()
 	reader := 0

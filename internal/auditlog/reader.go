@@ -136,7 +136,7 @@ func (r *Reader) readLine() ([]byte, error) {
 func (r *Reader) end(err error) {
 	r.isDone = true
 	r.finishAll()
-	if err != io.EOF {
+	if !errors.Is(err, io.EOF) {
 		r.report(r.line, "the rest cannot be read: "+err.Error())
 	}
 	if r.hasText && !r.isKnownLog {

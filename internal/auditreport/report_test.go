@@ -1,6 +1,7 @@
 package auditreport
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -28,7 +29,7 @@ func load(t *testing.T, pattern string) (all entries) {
 		require.NoError(t, err)
 		defer file.Close()
 		reader := auditlog.NewReader(file)
-		for e, err := reader.Next(); err != io.EOF; e, err = reader.Next() {
+		for e, err := reader.Next(); !errors.Is(err, io.EOF); e, err = reader.Next() {
 			require.NoError(t, err)
 			all = append(all, e)
 		}
