@@ -72,7 +72,7 @@ fuzz: ## Run each fuzzer for FUZZ_TIME
 	go test -run='^$$' -fuzz=FuzzTokenResponse -fuzztime=$(FUZZ_TIME) ./internal/avinode
 	go test -run='^$$' -fuzz=FuzzRetryAfter -fuzztime=$(FUZZ_TIME) ./internal/transport
 	go test -run='^$$' -fuzz=FuzzDate -fuzztime=$(FUZZ_TIME) ./internal/input
-	go test -run='^$$' -fuzz=FuzzReader -fuzztime=$(FUZZ_TIME) ./internal/auditlog
+	go test -run='^$$' -fuzz=FuzzReader -fuzztime=$(FUZZ_TIME) -fuzzminimizetime=10x ./internal/auditlog
 
 bench: ## Measure reads, a flood of leases and a cold start
 	$(MAKE) -C e2e bench
