@@ -225,6 +225,19 @@ func TestRunbook_ALeakerThatMadeTokensAndHasNotUsedThem(t *testing.T) {
 	tm.checkStillRead(bystander)
 }
 
+func TestRunbook_TheLogsAreOfTwoAuditDevices(t *testing.T) {
+	tm := startTeam(t)
+	tm.sys("sys/audit/second", data{"type": "file", "options": data{"file_path": "audit.log.second"}})
+	parent := tm.logIn("job")
+	child := tm.create(parent, "create", "terraform", "service")
+	orphan := tm.create(parent, "create-orphan", "spare", "service")
+	tm.isPartOfTheSystem = partOfTheLeak
+
+	tm.cutOff(tm.find(child, "token-terraform"))
+	assert.Equal(t, 2, strings.Count(tm.placeholders["THE_ACCESSOR"], "hmac-sha256:"), "the hashes of the orphan's accessor")
+	tm.checkCutOff(parent, child, orphan)
+}
+
 func TestRunbook_ALeakerBehindAProxyThatLogsInForIt(t *testing.T) {
 	if embedded {
 		t.Skip("NOT RUN: set VAULT_BIN to a vault or a bao")

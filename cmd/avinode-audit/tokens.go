@@ -20,7 +20,7 @@ var tokenColumns = []column[token]{
 	{"name", func(t token) string { return t.Name }},
 	{"role", func(t token) string { return t.Role }},
 	{"entity_id", func(t token) string { return t.EntityID }},
-	{"accessors", func(t token) string { return strings.Join(t.Accessors, " ") }},
+	{"accessors", func(t token) string { return accessorsOf(t.Identity) }},
 	{"type", func(t token) string { return t.Type }},
 	{"origin", func(t token) string { return t.Origin }},
 	{"path", func(t token) string { return t.Path }},
@@ -30,7 +30,7 @@ var tokenColumns = []column[token]{
 	{"creator_name", func(t token) string { return creatorOf(t).Name }},
 	{"creator_role", func(t token) string { return creatorOf(t).Role }},
 	{"creator_entity_id", func(t token) string { return creatorOf(t).EntityID }},
-	{"creator_accessors", func(t token) string { return strings.Join(creatorOf(t).Accessors, " ") }},
+	{"creator_accessors", func(t token) string { return accessorsOf(creatorOf(t)) }},
 	{"issued", func(t token) string { return orUnknown(optionalTime(t.Issued)) }},
 	{"expires", func(t token) string { return orUnknown(optionalTime(t.Expires)) }},
 	{"reads", func(t token) string { return strconv.Itoa(t.Reads) }},
@@ -110,7 +110,7 @@ func originOf(id auditreport.Identity) string {
 }
 
 func detailsOf(t token) string {
-	accessors := orUnknown(strings.Join(t.Accessors, " "))
+	accessors := orUnknown(accessorsOf(t.Identity))
 	if t.Type == "batch" {
 		accessors = "none, as it is a batch token"
 	}
@@ -119,7 +119,7 @@ func detailsOf(t token) string {
 		details += field(2, "Expires", orUnknown(optionalTime(t.Expires)))
 	}
 	if t.Creator != nil {
-		details += field(2, "Created by", orUnknown(strings.Join(t.Creator.Accessors, " ")))
+		details += field(2, "Created by", orUnknown(accessorsOf(*t.Creator)))
 	}
 	reads := "none"
 	if t.Reads > 0 {
@@ -132,6 +132,9 @@ func detailsOf(t token) string {
 func field(indent int, label, value string) string {
 	return fmt.Sprintf("%-16s%s\n", strings.Repeat("  ", indent)+label, printable(value))
 }
+
+// accessorsOf gives those of all audit devices as one word, which -caller and the runbook take whole.
+func accessorsOf(id auditreport.Identity) string { return strings.Join(id.Accessors, ",") }
 
 func creatorOf(t token) auditreport.Identity { return *cmp.Or(t.Creator, &auditreport.Identity{}) }
 

@@ -45,9 +45,15 @@ func matchesAny(globs []string, name string) bool {
 }
 
 // names reports whether the query asks about this caller, who used a token with one of the accessors.
+// The query can give a token's accessors under several audit devices with commas between them.
 func (q Query) names(c Caller, accessors ...string) bool {
 	return len(q.Callers) == 0 || slices.ContainsFunc(q.Callers, func(wanted string) bool {
-		return wanted == c.EntityID || wanted == c.Name || wanted == c.Role || slices.Contains(accessors, wanted)
+		for accessor := range strings.SplitSeq(wanted, ",") {
+			if accessor != "" && slices.Contains(accessors, accessor) {
+				return true
+			}
+		}
+		return wanted == c.EntityID || wanted == c.Name || wanted == c.Role
 	})
 }
 

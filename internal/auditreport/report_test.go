@@ -196,17 +196,18 @@ func TestQuery_ChoosesRows(t *testing.T) {
 		query Query
 		want  []string
 	}{
-		"a connection":         {Query{Connections: []string{"test"}}, byTerraform[1:]},
-		"globs":                {Query{Connections: []string{"x", "t*"}}, byTerraform[1:]},
-		"a mount":              {Query{Mounts: []string{"eu/avinode"}}, european},
-		"with its slash":       {Query{Mounts: []string{"eu/avinode/"}}, european},
-		"a glob over slashes":  {Query{Mounts: []string{"e*"}}, european},
-		"not in any namespace": {Query{Mounts: []string{"avinode"}, Callers: []string{"token-european"}}, nil},
-		"a name":               {Query{Callers: []string{"token-terraform"}}, byTerraform},
-		"one device's hash":    {Query{Callers: []string{terraform.Accessor}}, byTerraform},
-		"who unwrapped":        {Query{Callers: []string{"jobs"}}, []string{"avinode/prod approle:billing 1/0/0", "avinode/prod approle:jobs 1/0/0"}},
-		"an entity":            {Query{Callers: []string{terraform.EntityID}, Connections: []string{"test"}}, byTerraform[1:]},
-		"another plugin":       {Query{Plugin: "kv"}, []string{"spare/prod root 2/1/0"}},
+		"a connection":            {Query{Connections: []string{"test"}}, byTerraform[1:]},
+		"globs":                   {Query{Connections: []string{"x", "t*"}}, byTerraform[1:]},
+		"a mount":                 {Query{Mounts: []string{"eu/avinode"}}, european},
+		"with its slash":          {Query{Mounts: []string{"eu/avinode/"}}, european},
+		"a glob over slashes":     {Query{Mounts: []string{"e*"}}, european},
+		"not in any namespace":    {Query{Mounts: []string{"avinode"}, Callers: []string{"token-european"}}, nil},
+		"a name":                  {Query{Callers: []string{"token-terraform"}}, byTerraform},
+		"one device's hash":       {Query{Callers: []string{terraform.Accessor}}, byTerraform},
+		"several devices' hashes": {Query{Callers: []string{"another," + terraform.Accessor + ","}}, byTerraform},
+		"who unwrapped":           {Query{Callers: []string{"jobs"}}, []string{"avinode/prod approle:billing 1/0/0", "avinode/prod approle:jobs 1/0/0"}},
+		"an entity":               {Query{Callers: []string{terraform.EntityID}, Connections: []string{"test"}}, byTerraform[1:]},
+		"another plugin":          {Query{Plugin: "kv"}, []string{"spare/prod root 2/1/0"}},
 	} {
 		assert.Equal(t, tc.want, log.rows(tc.query), name)
 	}
