@@ -82,8 +82,8 @@ func reviewAccess() walkthrough {
 				{check: func(r *reader, _ string) {
 					assert.Contains(r, r.file(r.dir+"/access.csv"), "avinode/,prod,token-later,")
 					assert.Contains(r, r.file(r.dir+"/changes.csv"), "avinode/config/prod,create,ok,root")
-					assert.NoDirExists(r, r.run(`echo "$logs"`))
 				}},
+				{check: func(r *reader, _ string) { assert.NoDirExists(r, r.run(`echo "$logs"`)) }},
 			}},
 			{"Who had this token", []step{
 				{

@@ -346,12 +346,29 @@ func TestRunbook_ALeakerWhoseTokensAreOlderThanTheLogs(t *testing.T) {
 	login := tm.logIn("app")
 	parent := tm.logIn("job")
 	child := tm.create(parent, "create", "terraform", "service")
+	ofRoot := tm.create(tm.vault.Token(), "create", "old", "service")
 	tm.run("true >" + tm.vault.Dir() + "/audit.log")
 
 	tm.cutOff(tm.find(login, "app"))
 	tm.isPartOfTheSystem = partOfTheLeak // It is not sure.
 	tm.cutOff(tm.find(child, "token-terraform"))
-	tm.checkCutOff(login, parent, child)
+	tm.cutOff(tm.find(ofRoot, "token-old"))
+	tm.checkCutOff(login, parent, child, ofRoot)
+}
+
+func TestRunbook_ALogThatComesLateShowsAnUnusedOrphan(t *testing.T) {
+	tm := startTeam(t)
+	leaker := tm.logIn("job")
+	orphan := tm.create(leaker, "create-orphan", "spare", "service")
+	lateLog := tm.auditLog()
+	tm.run("true >" + tm.vault.Dir() + "/audit.log")
+	caller := tm.find(leaker, "job")
+	tm.cutOff(caller)
+	tm.checkCutOff(leaker)
+
+	tm.saveHere("logs/late", lateLog)
+	tm.cutOff(caller)
+	tm.checkCutOff(leaker, orphan)
 }
 
 // cutOffOneOfTwoTokens is steps 1 to 7, and returns the leaker's other token, token-spare.

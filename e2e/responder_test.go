@@ -170,6 +170,8 @@ func (r *responder) goUp(caller string) listedToken {
 	token := r.ask(caller)
 	isUnknown := strings.HasPrefix(token["Origin"], "unknown")
 	switch {
+	case isUnknown && token["Entity"] == "none":
+		return nil
 	case strings.HasPrefix(token["Origin"], "login"), isUnknown && !strings.HasPrefix(token["Name"], "token"):
 	case !r.isPartOfTheSystem(token["Creator"]):
 		if token["Type"] == "service" {
