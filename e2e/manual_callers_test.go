@@ -152,7 +152,7 @@ func orphanBatchTokenLeak() walkthrough {
 			tm.respondAs(r.vault.Token())
 		},
 		sections: []section{{replaceThePolicy, []step{
-			{check: func(r *reader, _ string) { tm.checkCutOff(leaker, application) }},
+			{check: func(*reader, string) { tm.checkCutOff(leaker, application) }},
 			{check: func(r *reader, _ string) {
 				r.checkStillRead(tm.logIn("app"))
 				assert.Equal(r, http.StatusForbidden, r.statusFor(leaker))
