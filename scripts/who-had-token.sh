@@ -219,7 +219,8 @@ find_holders() {
     def is_another_token: split(" ") as $token | any($known[]; .[0] == $token[0] and . != $token);
     def may_be_ours: (.path | test("/(creds|refresh)/")) and if $engines == [] then .is_plugin else .engine | IN($engines[]) end;
     # But a response that was wrapped in that time can be unwrapped much later.
-    (any($all[]; .wrapped_with and is_near and may_be_ours and (.position | IN($holders[].position) | not))) as $may_come_late
+    def wrapped_in_time: map(select(.wrapped_with and is_near and may_be_ours)) | length;
+    (($all | wrapped_in_time) > ($holders | wrapped_in_time)) as $may_come_late
     | def is_far: (max | is_too_early) or (min | is_too_late) and ($may_come_late | not);
       ($holders[] | "row \(.row | @tsv)"),
       ($holders | unique_by(.batch_token)[] | select(.batch_token != null) | "note The batch token in the row of \(.time) \(parent). Its policies: \(.policies)"),
