@@ -113,11 +113,12 @@ func (r *Reader) finishAll() {
 }
 
 // finishAtEnd forgives the half line that a log ends in while it is being written. It does
-// not if whole entries are in that line, as in an export that was cut off.
+// not if that line has a whole entry, or more than one, as in an export that was cut off.
 func (r *Reader) finishAtEnd(u *unfinished) {
 	earlier := len(r.found)
 	r.finish(u)
-	isBeingWritten := u.mayGoOn && u.lastLine >= r.wholeLines
+	hasSeveral := bytes.Count(u.text, []byte("operation")) > 1 // Each entry has that key once.
+	isBeingWritten := u.mayGoOn && u.lastLine >= r.wholeLines && !hasSeveral
 	isMoreThanCut := func(f finding) bool { return f.problem == nil || f.problem.Cause != causeCut }
 	if isBeingWritten && !slices.ContainsFunc(r.found[earlier:], isMoreThanCut) {
 		r.found = r.found[:earlier]
