@@ -19,7 +19,7 @@ import (
 
 const (
 	serverLine = `2027-03-02T12:00:00.000Z [WARN]  secrets.avinode: failed: error="{\"error\":\"a\"}" token_id=0123456789abcdef`
-	serverJSON = `{"@level":"info","@message":"successful mount","namespace":"","path":"avinode/","type":"avinode"}`
+	serverJSON = `{"@level":"info","@message":"successful mount","namespace":"","type":"avinode","alias":{"mount_type":"approle"}}`
 	syslog     = "Mar  2 12:00:00 node-1 vault[42]: "
 )
 
@@ -52,12 +52,15 @@ var envelopes = map[string]func(line string) string{
 	"a sidecar's output": func(l string) string {
 		return `{"time":1,"type":"request","request":"GET /","ports":[1,2]}` + "\n" + l + "\n"
 	},
-	"Docker":           func(l string) string { return docker("stdout", l+"\n") },
-	"Kubernetes":       func(l string) string { return cri("stdout F", l) },
-	"journald":         func(l string) string { return journald("42", l) },
-	"Vector":           func(l string) string { return record(object{"message": l, "source_type": "file"}) },
-	"an object":        func(l string) string { return record(object{"_source": object{"vault": json.RawMessage(l)}}) },
-	"merged fields":    func(l string) string { return `{"kubernetes":{"pod":"vault-0"},` + l[1:] + "\n" },
+	"Docker":        func(l string) string { return docker("stdout", l+"\n") },
+	"Kubernetes":    func(l string) string { return cri("stdout F", l) },
+	"journald":      func(l string) string { return journald("42", l) },
+	"Vector":        func(l string) string { return record(object{"message": l, "source_type": "file"}) },
+	"an object":     func(l string) string { return record(object{"_source": object{"vault": json.RawMessage(l)}}) },
+	"merged fields": func(l string) string { return `{"kubernetes":{"pod":"vault-0"},` + l[1:] + "\n" },
+	"copied fields": func(l string) string {
+		return record(object{"_raw": l, "request.mount_type": "avinode", "auth.accessor": "hmac-sha256:" + strings.Repeat("a", 64)})
+	},
 	"an array":         func(l string) string { return record([]object{{"values": [][]string{{"1", l}}}}) },
 	"Docker in Vector": func(l string) string { return record(object{"message": docker("stdout", l+"\n")}) },
 	"indented":         indented,

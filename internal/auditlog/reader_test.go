@@ -228,6 +228,7 @@ func TestReader_AccountsForEveryLine(t *testing.T) {
 		"an entry with no time":             {whole + strings.Replace(withoutHashes, `"time"`, `"at"`, 1) + "\n", 1, "line 2: " + cut},
 		"a field of another type":           {whole + strings.Replace(response, `"policies":[`, `"policies":[1,`, 1) + "\n", 1, "line 2: " + cut},
 		"a flattened entry":                 {whole + `{"request.path":"a","request.mount_type":"avinode"}` + "\n", 1, "line 2: " + cut},
+		"one of an export with no time":     {`{"hits":[` + request + "," + strings.Replace(response, `"time"`, `"at"`, 1) + "]}\n", 1, "line 1: " + cut},
 		"JSONx":                             {whole + `<json:string name="accessor">hmac-sha256:1</json:string>` + "\n", 1, "line 2: " + cut},
 		"an export that is cut off":         {`{"hits":[` + request + "," + response[:100], 1, "line 1: " + cut},
 		"an export of text that is cut off": {record(object{"values": []string{request, request, request}})[:3*len(request)], 0, "line 1: " + cut},

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/segmentio/encoding/json"
 )
@@ -19,8 +18,8 @@ const maxRecords = 16
 // streamFields say which process and which of its outputs a record is from.
 var streamFields = []string{"stream", "_PID"}
 
-// entryFields end a key of an entry that was flattened, or has lost a field that it needs.
-var entryFields = []string{"client_token", "mount_type", "remote_address"}
+// maxStream limits the name of a stream, which each of a record's fields copies.
+const maxStream = 512
 
 // record is given the fields of p.
 func (r *Reader) record(fields map[string]json.RawMessage, p part) {
@@ -30,14 +29,15 @@ func (r *Reader) record(fields map[string]json.RawMessage, p part) {
 	if fields["N_DROPPED"] != nil {
 		r.report(p.line, causeDropped)
 	}
+	if fieldsOf(fields["request"])["operation"] != nil { // It is an entry that has lost a field that it needs.
+		r.report(p.line, causeCut)
+	}
 	stream := p.stream
 	for _, name := range streamFields {
 		stream += string(fields[name])
 	}
+	stream = stream[:min(len(stream), maxStream)]
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
-		if slices.ContainsFunc(entryFields, func(field string) bool { return strings.HasSuffix(name, field) }) {
-			r.report(p.line, causeCut)
-		}
 		r.value(part{text: fields[name], line: p.line, stream: stream + "/" + name, records: p.records + 1})
 	}
 }

@@ -36,7 +36,11 @@ func (r *Reader) search(p part) {
 		rest = rest[start:]
 
 		p.text = leadingObject(rest)
+		found := len(r.found)
 		if p.text != nil && r.object(p) {
+			if len(r.found) == found && len(r.unfinished) == 0 && isFlattenedEntry(p.text) {
+				r.report(p.line, causeCut)
+			}
 			rest = rest[len(p.text):]
 			continue
 		}
@@ -68,8 +72,17 @@ var (
 	partOfEntry = regexp.MustCompile(`"(auth|client_token|display_name|mount_point|mount_type|remote_address)\\*":` +
 		`|"(error|request|response|time|type)":["{]|^\s*\{$|^[^{]*"\}+$`)
 
+	oneHash = regexp.MustCompile(`^hmac-sha256:[0-9a-f]{64}$`)
+
 	droppedMessages = regexp.MustCompile(`Suppressed \d+ messages from|messages.* due to rate-limiting`)
 )
+
+// isFlattenedEntry is for a record in which no entry was found. Beside a whole entry, such keys
+// are copies that a log store has made. The server's own log has some of them too.
+func isFlattenedEntry(record []byte) bool {
+	has := func(s string) bool { return bytes.Contains(record, []byte(s)) }
+	return slices.ContainsFunc([]string{`client_token":`, `mount_type":`, `remote_address":`}, has) && !has(`"@level":`)
+}
 
 // isFromServer holds for a line of the server's own log, as text or as JSON.
 func isFromServer(text []byte) bool { return serverLine.Match(text[:min(len(text), 200)]) }
@@ -81,7 +94,7 @@ func (r *Reader) judge(text []byte, line int) {
 	switch {
 	case slices.ContainsFunc(text, isBinary):
 		r.report(line, causeNotText)
-	case has("hmac-sha256:"), bytes.ContainsAny(text, `"{`) && partOfEntry.Match(text):
+	case has("hmac-sha256:") && !oneHash.Match(text), bytes.ContainsAny(text, `"{`) && partOfEntry.Match(text):
 		r.report(line, causeCut)
 	case has(" messages ") && droppedMessages.Match(text):
 		r.report(line, causeDropped)
