@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -247,6 +248,15 @@ func TestRun_PrintsNoSecretOfARawLog(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestTable_ShortensALongRoleAndNoList(t *testing.T) {
+	row := access{Addresses: append(slices.Repeat([]string{"10.0.4.17"}, 50), "203.0.113.9")}
+	row.Role = strings.Repeat("r", 1000)
+	var out strings.Builder
+	require.NoError(t, writeTable(&out, []access{row}, accessColumns))
+	assert.Contains(t, out.String(), " "+strings.Repeat("r", maxCell)+"… ")
+	assert.Contains(t, out.String(), "10.0.4.17, 203.0.113.9\n")
 }
 
 func TestTokens_TheTableLeavesOutOnlyLoginsThatAnEntityCovers(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -63,6 +64,9 @@ func writeCSV[R any](w io.Writer, rows []R, columns []column[R]) error {
 	return csv.NewWriter(w).WriteAll(records)
 }
 
+// lists are the columns that a table never shortens, since any one of their items can matter.
+var lists = []string{"unwrapped_by", "addresses", "fields"}
+
 // writeTable writes nothing if there are no rows.
 func writeTable[R any](w io.Writer, rows []R, columns []column[R]) error {
 	if len(rows) == 0 {
@@ -72,7 +76,7 @@ func writeTable[R any](w io.Writer, rows []R, columns []column[R]) error {
 	head := each(columns, func(c column[R]) string { return strings.ToUpper(c.name) })
 	fmt.Fprintln(table, strings.Join(head, "\t"))
 	for _, row := range rows {
-		cells := each(columns, func(c column[R]) string { return tableCell(c.cell(row)) })
+		cells := each(columns, func(c column[R]) string { return tableCell(c.cell(row), slices.Contains(lists, c.name)) })
 		fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
 	return table.Flush()
@@ -104,8 +108,8 @@ var accessColumns = []column[access]{
 	{"denied", func(r access) string { return strconv.Itoa(r.Denied) }},
 	{"first", func(r access) string { return timeText(r.First) }},
 	{"last", func(r access) string { return timeText(r.Last) }},
-	{"addresses", func(r access) string { return list(r.Addresses) }},
 	{"unwrapped_by", func(r access) string { return list(each(r.UnwrappedBy, unwrapperText)) }},
+	{"addresses", func(r access) string { return list(r.Addresses) }},
 }
 
 var changeColumns = []column[change]{

@@ -51,12 +51,12 @@ func csvCell(s string) string { return formula.ReplaceAllString(printable(s), "$
 // maxCell keeps one long value from stretching a whole table.
 const maxCell = 120
 
-func tableCell(s string) string {
+func tableCell(s string, isList bool) string {
 	runes := []rune(printable(s))
 	switch {
 	case len(runes) == 0:
 		return "-"
-	case len(runes) > maxCell:
+	case len(runes) > maxCell && !isList:
 		return string(runes[:maxCell]) + "…"
 	}
 	return string(runes)
