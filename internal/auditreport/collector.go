@@ -75,6 +75,9 @@ func (c *Collector) Gaps() []string {
 			continue
 		}
 		isOurs = true
+		if !c.query.coversTime(r.time) {
+			continue
+		}
 		isForwarded = isForwarded || r.outcome == forwarded
 		// A standby denies requests, and gives help, by itself.
 		isServed = isServed || (r.outcome == succeeded || r.outcome == failed) && t.operation != "help"
