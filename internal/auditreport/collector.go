@@ -23,12 +23,13 @@ type Collector struct {
 	first, last time.Time
 	requests    map[key]*request // to the plugin, and to change any mount
 	unwraps     map[key]unwrap   // by the wrapping token that was used
+	otherNames  set              // in the catalog, under which the query's access token was handed out
 	tokens      *vaultTokens     // nil unless the query wants them
 }
 
 // NewCollector returns a collector for the reports that answer q.
 func NewCollector(q Query) *Collector {
-	c := &Collector{query: q, requests: map[key]*request{}, unwraps: map[key]unwrap{}}
+	c := &Collector{query: q, requests: map[key]*request{}, unwraps: map[key]unwrap{}, otherNames: set{}}
 	if q.WantsTokens {
 		c.tokens = newVaultTokens()
 	}
@@ -49,6 +50,8 @@ func (c *Collector) Add(e *auditlog.Entry) {
 	}
 	if isUnwrap(e) {
 		c.addUnwrap(e)
+	} else if r == nil && c.query.isShownBy(e) {
+		c.otherNames.add(e.Request.MountType)
 	}
 	if c.tokens != nil {
 		c.tokens.add(e, r != nil)

@@ -5,7 +5,10 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
 )
 
 const (
@@ -39,6 +42,15 @@ func (q Query) match(tokenID string) idMatch {
 	return hiddenID
 }
 
+// isShownBy holds if an entry of any engine hands out the query's token as the plugin does.
+func (q Query) isShownBy(e *auditlog.Entry) bool {
+	if q.TokenID == "" || !strings.Contains(e.Request.Path, "/creds/") && !strings.Contains(e.Request.Path, "/refresh/") {
+		return false
+	}
+	answer := e.Response.Data.Answer()
+	return answer.HasToken && q.match(answer.TokenID) == sameID
+}
+
 // idOf is r.tokenID, or that of the response that was unwrapped.
 func (c *Collector) idOf(r *request) idMatch {
 	match := r.tokenID
@@ -67,6 +79,9 @@ func (c *Collector) holders() (rows []Access, gaps []string) {
 	rows = table.rows()
 	if len(lives) == 0 && len(rows) > 0 {
 		gaps = append(gaps, c.query.howToGetTheHash())
+	}
+	for _, name := range c.otherNames.sorted() {
+		gaps = append(gaps, "This token was handed out by the plugin named "+name+". Search again with -plugin="+name+".")
 	}
 	return rows, append(gaps, c.unwrapsWithNoRead(lives)...)
 }

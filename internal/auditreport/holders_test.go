@@ -104,3 +104,11 @@ func TestHolders_NamesAnUnwrapperWhoseReadIsInNoLog(t *testing.T) {
 		assert.Empty(t, gaps, "a year earlier")
 	})
 }
+
+func TestHolders_NamesAnotherCatalogEntryThatHandedOutTheToken(t *testing.T) {
+	log := load(t, "vault/*/audit")
+	read := log.first(showsID).changed(func(e *auditlog.Entry) { e.Request.MountType = "avinode-eu" })
+	rows, gaps := slices.Concat(read, log.where(hasPath("avinode/refresh/prod"))).access(Query{TokenID: idOf(read)})
+	assert.Empty(t, rows)
+	assert.Contains(t, fmt.Sprint(gaps), "-plugin=avinode-eu")
+}
