@@ -238,6 +238,24 @@ func TestRunbook_TheLogsAreOfTwoAuditDevices(t *testing.T) {
 	tm.checkCutOff(parent, child, orphan)
 }
 
+func TestRunbook_ALeakerThatUnwrapsWhatAJobHasFetched(t *testing.T) {
+	tm := startTeam(t)
+	job := tm.logIn("job")
+	leaker := tm.logIn("app")
+	passOn := func() (*api.Secret, error) {
+		wrapped := tm.must(tm.wrapping(job).Read("avinode/creds/prod")).WrapInfo.Token
+		return tm.with(leaker).Write("sys/wrapping/unwrap", data{"token": wrapped})
+	}
+	tm.replaceTokens("avinode/prod")
+	tm.must(passOn())
+	assert.Equal(t, []string{"job approle (app) at 127.0.0.1"}, columns(tm.try(checkTheReaders, 0), "ROLE", "UNWRAPPED_BY"))
+
+	assert.Equal(t, []string{"avinode/prod"}, tm.cutOff("app"))
+	tm.checkCutOff(leaker)
+	_, err := passOn()
+	assert.Equal(t, http.StatusForbidden, statusOf(err), "an unwrap with its login")
+}
+
 func TestRunbook_ALeakerBehindAProxyThatLogsInForIt(t *testing.T) {
 	if embedded {
 		t.Skip("NOT RUN: set VAULT_BIN to a vault or a bao")

@@ -18,8 +18,8 @@ type Token struct {
 	Orphan      string     `json:"orphan"`   // yes, no or Unknown
 	Creator     *Identity  `json:"creator"`  // nil unless Origin is Created
 	Issued      *time.Time `json:"issued"`
-	Expires     *time.Time `json:"expires"` // known only for a batch token
-	Reads       int        `json:"reads"`
+	Expires     *time.Time `json:"expires"`     // known only for a batch token
+	Reads       int        `json:"reads"`       // its own, and others' that it unwrapped
 	Connections []string   `json:"connections"` // those that it read, each as its mount and its name
 	LastRead    *time.Time `json:"last_read"`
 	Addresses   []string   `json:"addresses"` // from which it read
@@ -99,23 +99,40 @@ func (c *Collector) ancestorsOf(f *tokenFacts, all map[key]*tokenFacts) (n int) 
 	return n
 }
 
-func (c *Collector) readsByToken(chosen map[key]bool) map[key][]*request {
-	reads := map[key][]*request{}
+// read is a token being given to a Vault token, by a read or an unwrap.
+type read struct {
+	time                time.Time
+	connection, address string
+}
+
+func (c *Collector) readsByToken(chosen map[key]bool) map[key][]read {
+	reads := map[key][]read{}
 	for _, r := range c.requests {
-		if token := c.tokens.mainKey(r.vaultToken); chosen[token] && r.mayHaveToken() {
-			reads[token] = append(reads[token], r)
+		if !r.mayHaveToken() {
+			continue
+		}
+		t := r.target.Value()
+		var readers []key // A token that unwraps its own read has read once.
+		add := func(token key, one read) {
+			if token = c.tokens.mainKey(token); chosen[token] && !slices.Contains(readers, token) {
+				readers = append(readers, token)
+				reads[token] = append(reads[token], one)
+			}
+		}
+		add(r.vaultToken, read{r.time, t.mount + t.connection, r.address.Value()})
+		for _, u := range c.unwrapsOf(r) {
+			add(u.vaultToken, read{u.time, t.mount + t.connection, u.by.Address})
 		}
 	}
 	return reads
 }
 
-func (row *Token) addReads(reads []*request) {
+func (row *Token) addReads(reads []read) {
 	connections, addresses := set{}, set{}
 	var last time.Time
 	for _, r := range reads {
-		t := r.target.Value()
-		connections.add(t.mount + t.connection)
-		addresses.add(r.address.Value())
+		connections.add(r.connection)
+		addresses.add(r.address)
 		last = later(last, shown(r.time))
 	}
 	row.Reads = len(reads)

@@ -86,3 +86,12 @@ func TestTokens_ALoginIsKnownByItsPathAndNotByItsName(t *testing.T) {
 	assert.Equal(t, "root", login.tokens("token-ci")[0].Namespace)
 	assert.Equal(t, "eu/", log.tokens("token-european")[0].Namespace)
 }
+
+func TestTokens_AnUnwrapCountsAsARead(t *testing.T) {
+	onEachServer(t, func(t *testing.T, server string, _ entries) {
+		wrappedOnly := load(t, server+"/*/*").where(func(e *auditlog.Entry) bool { return isWrapped(e) || isUnwrap(e) })
+		courier := wrappedOnly.tokens("jobs")
+		require.Equal(t, []string{"approle:jobs batch unknown orphan=unknown accessors=0 reads=1"}, describe(courier))
+		assert.Equal(t, []string{"avinode/prod"}, courier[0].Connections)
+	})
+}

@@ -20,13 +20,14 @@ func (u Unwrapper) compare(other Unwrapper) int {
 
 // unwrap is a use of a wrapping token, around a response of any engine.
 type unwrap struct {
-	by       Unwrapper
-	time     time.Time
-	request  key
-	next     key  // the new wrapping token, if the response was wrapped again
-	isNamed  bool // by the query
-	hasToken bool // The response looks like one from creds/.
-	tokenID  idMatch
+	by         Unwrapper
+	time       time.Time
+	request    key
+	vaultToken key  // of the caller
+	next       key  // the new wrapping token, if the response was wrapped again
+	isNamed    bool // by the query
+	hasToken   bool // The response looks like one from creds/.
+	tokenID    idMatch
 }
 
 var unwrapPaths = []string{"sys/wrapping/unwrap", "sys/wrapping/rewrap", "cubbyhole/response"}
@@ -47,13 +48,14 @@ func (c *Collector) addUnwrap(e *auditlog.Entry) {
 	}
 	caller := callerOf(e.Auth)
 	u := unwrap{
-		by:       Unwrapper{Caller: caller, Address: e.Request.RemoteAddress},
-		time:     e.Time,
-		request:  requestKey(e),
-		next:     keyOf(e.Response.WrapInfo.Token),
-		isNamed:  c.query.names(caller, e.Auth.Accessor),
-		hasToken: answer.HasToken,
-		tokenID:  c.query.match(answer.TokenID),
+		by:         Unwrapper{Caller: caller, Address: e.Request.RemoteAddress},
+		time:       e.Time,
+		request:    requestKey(e),
+		vaultToken: tokenKey(e.Auth),
+		next:       keyOf(e.Response.WrapInfo.Token),
+		isNamed:    c.query.names(caller, e.Auth.Accessor),
+		hasToken:   answer.HasToken,
+		tokenID:    c.query.match(answer.TokenID),
 	}
 	// If its token is masked, no read leads to it, but it is kept all the same.
 	c.unwraps[cmp.Or(wrappingTokenOf(e), u.request)] = u

@@ -62,6 +62,9 @@ func (v *vaultTokens) add(e *auditlog.Entry, isKept bool) {
 	isLogin := bringsToken && strings.HasPrefix(path, "auth/") && !strings.HasPrefix(path, "auth/token/")
 	switch {
 	case isUnwrap(e):
+		if e.Request.Data.Token() != "" { // Otherwise the call was made with the wrapping token.
+			v.addUser(e)
+		}
 		v.link(wrappingTokenOf(e), v.addIssued(e))
 	case isCreation && !e.Response.Data.Answer().IsRefusal:
 		v.setOrigin(v.addIssued(e), &origin{path, e.Request.Namespace.Path, v.addUser(e), orphanOf(e.Request)})
