@@ -179,6 +179,16 @@ func TestReader_ReportsAnEntryThatIsCutAnywhere(t *testing.T) {
 	}
 }
 
+func TestReader_ReportsEachEndOfAnEntry(t *testing.T) {
+	for _, server := range servers {
+		request, response := aRead(server)
+		for at := 1; at < len(response); at++ {
+			_, problems := read(request + "\n" + response[at:] + "\n")
+			require.NotEmpty(t, problems, "%s", response[at:])
+		}
+	}
+}
+
 func TestReader_ReportsACompressedLogThatIsCutAnywhere(t *testing.T) {
 	request, _ := aRead("vault")
 	for name, packed := range map[string]string{

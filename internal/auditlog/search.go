@@ -68,9 +68,9 @@ var (
 	serverLine = regexp.MustCompile(`^[^{"]*(\[(TRACE|DEBUG|INFO|WARN|ERROR)\]|==> |\{"@(caller|level)":)`)
 
 	// partOfEntry matches the keys that only an entry has, also if they are escaped; the
-	// keys that an entry starts and ends with; and the very start or end of an object.
+	// keys that an entry starts and ends with; the very start or end of an object; and the key of one.
 	partOfEntry = regexp.MustCompile(`"(auth|client_token|display_name|mount_point|mount_type|remote_address)\\*":` +
-		`|"(error|request|response|time|type)":["{]|^\s*\{$|^[^{]*"\}+$`)
+		`|"(error|request|response|time|type)":["{]|^\s*\{$|^[^{]*"\}+$|^\}+$|":$`)
 
 	oneHash = regexp.MustCompile(`^hmac-sha256:[0-9a-f]{64}$`)
 
@@ -94,7 +94,7 @@ func (r *Reader) judge(text []byte, line int) {
 	switch {
 	case slices.ContainsFunc(text, isBinary):
 		r.report(line, causeNotText)
-	case has("hmac-sha256:") && !oneHash.Match(text), bytes.ContainsAny(text, `"{`) && partOfEntry.Match(text):
+	case has("hmac-sha256:") && !oneHash.Match(text), bytes.ContainsAny(text, `"{}`) && partOfEntry.Match(text):
 		r.report(line, causeCut)
 	case has(" messages ") && droppedMessages.Match(text):
 		r.report(line, causeDropped)
