@@ -216,6 +216,7 @@ func TestRegister_TellsOtherFailuresApart(t *testing.T) {
 		"one 500 for the mount":      {fault: failing(helpRequest, internalError).until(helpRequest), ok: true, printed: "is running"},
 		"a plugin that cannot start": {fault: failing(helpRequest, vaultError(500, "checksums did not match")).until(reloadRequest), ok: true, reloads: true, printed: "is running"},
 		"paths that a gateway hides": {fault: hide, ok: true, printed: "is running"},
+		"a gateway's own health":     {fault: failing("GET sys/health", avinodetest.Respond(200, "OK")), ok: true, printed: "is running"},
 		"a catalog that OpenBao 2.6.3 keeps from a namespace": {
 			fault: failing(entryRead, vaultError(400, "operation only available in root namespace")), ok: true, printed: "Cannot read",
 		},

@@ -162,8 +162,8 @@ identify_server() {
   case $answer in
     *'"enterprise"'*) ;;
     *'"initialized"'*) product=openbao ;;
-    '') product= ;;
-    *) stop ;;
+    *'"errors"'* | *'Too Many Requests'*) stop ;;
+    *) product= ;; # A gateway can answer health checks itself.
   esac
 }
 
