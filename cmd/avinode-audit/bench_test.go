@@ -76,6 +76,8 @@ func BenchmarkReview(b *testing.B) {
 	require.NoError(b, err, "%s", out)
 	logs := writeLogs(b)
 	id := firstTokenID(b)
+	aRead := strings.ReplaceAll(template(b, `"token_id":"`+id+`"`), mark, "00000001")
+	accessor := regexp.MustCompile(`"accessor":"([^"]+)"`).FindStringSubmatch(aRead)[1]
 
 	for _, tc := range []struct {
 		name    string
@@ -85,7 +87,8 @@ func BenchmarkReview(b *testing.B) {
 		{"token-id", []string{binary, "access", "-token-id", id}},
 		{"access", []string{binary, "access"}},
 		{"changes", []string{binary, "changes"}},
-		{"tokens", []string{binary, "tokens", "-caller=billing"}},
+		{"tokens of one login", []string{binary, "tokens", "-caller", accessor}},
+		{"tokens of all logins", []string{binary, "tokens", "-caller=billing"}},
 	} {
 		b.Run(tc.name, func(b *testing.B) {
 			var cpu time.Duration

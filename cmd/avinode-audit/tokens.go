@@ -91,7 +91,7 @@ func headingOf(t token) string {
 		field(0, "Type", t.Type) +
 		field(0, "Policies", orUnknown(list(t.Policies))) +
 		field(0, "Namespace", t.Namespace) +
-		field(0, "Origin", originOf(t.Identity))
+		field(0, "Origin", originOf(t))
 	if t.Origin != auditreport.Login {
 		heading += field(0, "Orphan", t.Orphan)
 	}
@@ -102,11 +102,11 @@ func headingOf(t token) string {
 	return heading
 }
 
-func originOf(id auditreport.Identity) string {
-	if id.Origin == auditreport.Unknown {
+func originOf(t token) string {
+	if t.Origin == auditreport.Unknown {
 		return "unknown: it was issued outside these logs"
 	}
-	return id.Origin + ", through " + id.Path
+	return t.Origin + ", through " + t.Path
 }
 
 func detailsOf(t token) string {

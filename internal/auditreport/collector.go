@@ -31,7 +31,7 @@ type Collector struct {
 func NewCollector(q Query) *Collector {
 	c := &Collector{query: q, requests: map[key]*request{}, unwraps: map[key]unwrap{}, otherNames: set{}}
 	if q.WantsTokens {
-		c.tokens = newVaultTokens()
+		c.tokens = newVaultTokens(q)
 	}
 	return c
 }

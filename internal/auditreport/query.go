@@ -19,7 +19,7 @@ type Query struct {
 	Callers      []string  // entity IDs, accessors, display names or roles
 	TokenID      string
 	TokenHash    string // of TokenID, as an audit device logs it
-	WantsTokens  bool   // Collector.Tokens needs it. It costs memory for each Vault token in the logs.
+	WantsTokens  bool   // Collector.Tokens needs it. It costs memory for each created Vault token in the logs.
 }
 
 // covers is about the time and place of a request, and not about its caller.

@@ -14,9 +14,13 @@ const yes, no = "yes", "no"
 // Token is a Vault token, with what it takes to cut it off.
 type Token struct {
 	Identity
-	Policies    []string   `json:"policies"` // nil if unknown
-	Orphan      string     `json:"orphan"`   // yes, no or Unknown
-	Creator     *Identity  `json:"creator"`  // nil unless Origin is Created
+	Type        string     `json:"type"`      // service, batch or Unknown
+	Origin      string     `json:"origin"`    // Login, Created or Unknown
+	Path        string     `json:"path"`      // of the request that issued it, or Unknown
+	Namespace   string     `json:"namespace"` // root, a path, or Unknown
+	Policies    []string   `json:"policies"`  // nil if unknown
+	Orphan      string     `json:"orphan"`    // yes, no or Unknown
+	Creator     *Identity  `json:"creator"`   // nil unless Origin is Created
 	Issued      *time.Time `json:"issued"`
 	Expires     *time.Time `json:"expires"`     // known only for a batch token
 	Reads       int        `json:"reads"`       // its own, and others' that it unwrapped
@@ -27,14 +31,10 @@ type Token struct {
 	ancestors int
 }
 
-// Identity says which Vault token is meant, and where it came from.
+// Identity says which Vault token is meant.
 type Identity struct {
 	Caller
 	Accessors []string `json:"accessors"` // one for each audit device; none for a batch token
-	Type      string   `json:"type"`      // service, batch or Unknown
-	Origin    string   `json:"origin"`    // Login, Created or Unknown
-	Path      string   `json:"path"`      // of the request that issued it, or Unknown
-	Namespace string   `json:"namespace"` // root, a path, or Unknown
 }
 
 // These are the origins that the logs can show.
@@ -52,10 +52,14 @@ func (c *Collector) Tokens() []Token {
 	rows := make([]Token, 0, len(chosen))
 	for token := range chosen {
 		f := all[token]
-		row := Token{Identity: identityOf(f), Policies: f.policies, Orphan: Unknown, Issued: known(f.issued), Expires: known(f.expires)}
-		if f.origin != nil {
-			row.Orphan = f.origin.orphan
+		row := Token{
+			Identity: identityOf(f),
+			Type:     cmp.Or(f.tokenType, Unknown),
+			Policies: f.policies,
+			Issued:   known(f.issued),
+			Expires:  known(f.expires),
 		}
+		row.setOrigin(f.origin)
 		if row.Origin == Created {
 			row.Creator = new(identityOf(cmp.Or(all[c.tokens.mainKey(f.origin.creator)], &tokenFacts{})))
 		}
@@ -141,25 +145,20 @@ func (row *Token) addReads(reads []read) {
 	row.LastRead = known(last)
 }
 
-func identityOf(f *tokenFacts) Identity {
-	id := Identity{
-		Caller:    f.caller,
-		Accessors: union(f.accessors, nil),
-		Type:      cmp.Or(f.tokenType, Unknown),
-		Origin:    Unknown,
-		Path:      Unknown,
-		Namespace: Unknown,
+func identityOf(f *tokenFacts) Identity { return Identity{f.caller, union(f.accessors, nil)} }
+
+func (row *Token) setOrigin(o *origin) {
+	if o == nil {
+		row.Origin, row.Path, row.Namespace, row.Orphan = Unknown, Unknown, Unknown, Unknown
+		return
 	}
-	if f.origin == nil {
-		return id
+	row.Origin = Login
+	if isCreation(o.path) {
+		row.Origin = Created
 	}
-	id.Path = f.origin.path
-	id.Namespace = cmp.Or(f.origin.namespace, "root")
-	id.Origin = Login
-	if createPath.MatchString(id.Path) {
-		id.Origin = Created
-	}
-	return id
+	row.Path = o.path
+	row.Namespace = cmp.Or(o.namespace, "root")
+	row.Orphan = o.orphan
 }
 
 func known(t time.Time) *time.Time {

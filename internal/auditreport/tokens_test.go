@@ -2,6 +2,7 @@ package auditreport
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -46,6 +47,11 @@ func TestTokens_ListsACallersTokensAndAllThatTheyCreated(t *testing.T) {
 			want[i] = strings.Replace(want[i], "accessors=1", "accessors=3", 1)
 		}
 		assert.ElementsMatch(t, want, describe(load(t, server+"/*/*").tokens("billing")), "from three devices")
+
+		for _, device := range []string{"audit", "second"} {
+			accessor := load(t, server+"/*/"+device).first(showsID)[0].Auth.Accessor
+			assert.ElementsMatch(t, slices.Concat(want[:1], want[2:]), describe(load(t, server+"/*/*").tokens(accessor)), "by the accessor in %s", device)
+		}
 	})
 }
 

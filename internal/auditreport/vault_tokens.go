@@ -2,7 +2,6 @@ package auditreport
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -16,6 +15,7 @@ import (
 // issued in a wrapped response is first known by its wrapping token. The keys are linked as the
 // entries show that they belong together, and their facts are merged at the end.
 type vaultTokens struct {
+	query  Query
 	facts  map[key]*tokenFacts
 	links  map[key]key // from a key to another of the same token
 	used   map[key]key // by request, the token that made it
@@ -40,37 +40,49 @@ type origin struct {
 	orphan    string
 }
 
-func newVaultTokens() *vaultTokens {
-	return &vaultTokens{facts: map[key]*tokenFacts{}, links: map[key]key{}, used: map[key]key{}, issued: map[key]key{}}
+func newVaultTokens(q Query) *vaultTokens {
+	return &vaultTokens{query: q, facts: map[key]*tokenFacts{}, links: map[key]key{}, used: map[key]key{}, issued: map[key]key{}}
 }
 
 func tokenKey(auth auditlog.Auth) key { return cmp.Or(keyOf(auth.Accessor), keyOf(auth.ClientToken)) }
 
-var createPath = regexp.MustCompile(`^auth/token/create(-orphan|/.+)?$`)
+func isCreation(path string) bool {
+	return path == "auth/token/create" || path == "auth/token/create-orphan" || strings.HasPrefix(path, "auth/token/create/")
+}
 
 // add takes an entry of any engine. isKept says that a report has its request.
 func (v *vaultTokens) add(e *auditlog.Entry, isKept bool) {
-	if isKept {
+	if isKept && v.mayBeListed(e.Auth) {
 		v.addUser(e)
 	}
 	if !e.IsResponse() || e.Error != "" {
 		return
 	}
 	path := e.Request.Path
-	isCreation := createPath.MatchString(path)
-	bringsToken := tokenKey(e.Response.Auth) != noKey || e.Response.WrapInfo.WrappedAccessor != ""
-	isLogin := bringsToken && strings.HasPrefix(path, "auth/") && !strings.HasPrefix(path, "auth/token/")
 	switch {
 	case isUnwrap(e):
 		if e.Request.Data.Token() != "" { // Otherwise the call was made with the wrapping token.
 			v.addUser(e)
 		}
 		v.link(wrappingTokenOf(e), v.addIssued(e))
-	case isCreation && !e.Response.Data.Answer().IsRefusal:
+	case isCreation(path) && !e.Response.Data.Answer().IsRefusal:
 		v.setOrigin(v.addIssued(e), &origin{path, e.Request.Namespace.Path, v.addUser(e), orphanOf(e.Request)})
-	case isLogin:
+	case isLogin(e) && v.mayBeListed(e.Response.Auth):
 		v.setOrigin(v.addIssued(e), &origin{path, e.Request.Namespace.Path, noKey, yes})
 	}
+}
+
+func isLogin(e *auditlog.Entry) bool {
+	path := e.Request.Path
+	isAuthMethod := strings.HasPrefix(path, "auth/") && !strings.HasPrefix(path, "auth/token/")
+	return isAuthMethod && (tokenKey(e.Response.Auth) != noKey || e.Response.WrapInfo.WrappedAccessor != "")
+}
+
+// mayBeListed is false for another caller's login, of which a log can have millions. The name of
+// a created token starts with "token", and a wrapped response shows no name.
+func (v *vaultTokens) mayBeListed(auth auditlog.Auth) bool {
+	name := auth.DisplayName
+	return name == "" || strings.HasPrefix(name, "token") || v.query.names(callerOf(auth), auth.Accessor)
 }
 
 // orphanOf says whether a request to create a token makes an orphan.
