@@ -47,7 +47,7 @@ var envelopes = map[string]func(line string) string{
 	"syslog with data":    func(l string) string { return `<14>1 2027-03-02T12:00:00Z a vault 42 - [meta id="1"] ` + l + "\n" },
 	"Loki's labels":       func(l string) string { return `2027-03-02T12:00:00Z {app="vault"} ` + l + "\n" },
 	"the server's output": func(l string) string {
-		return "\x1b[1m==> Vault server started!\x1b[m\n\n" + serverLine + "\n  | Get: {\n  |   \"error\": \"b\"\n  | }\n" + l + "\n" + serverJSON + "\n"
+		return "\x1b[1m==> Vault server started!\x1b[m\n\n" + serverLine + "\n  | Get: {\n  |   \"error\": \"b\"\n  | }\n  | in \"a\":\n}\n" + l + "\n" + serverJSON + "\n"
 	},
 	"a sidecar's output": func(l string) string {
 		return `{"time":1,"type":"request","request":"GET /","ports":[1,2]}` + "\n" + l + "\n"
@@ -60,6 +60,9 @@ var envelopes = map[string]func(line string) string{
 	"merged fields": func(l string) string { return `{"kubernetes":{"pod":"vault-0"},` + l[1:] + "\n" },
 	"copied fields": func(l string) string {
 		return record(object{"_raw": l, "request.mount_type": "avinode", "auth.accessor": "hmac-sha256:" + strings.Repeat("a", 64)})
+	},
+	"a copy with no time": func(l string) string {
+		return record(object{"event": object{"original": l}, "audit": json.RawMessage(strings.Replace(l, `"time"`, `"at"`, 1))})
 	},
 	"an array":         func(l string) string { return record([]object{{"values": [][]string{{"1", l}}}}) },
 	"Docker in Vector": func(l string) string { return record(object{"message": docker("stdout", l+"\n")}) },

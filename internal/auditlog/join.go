@@ -80,6 +80,7 @@ func (r *Reader) hold(u *unfinished, text []byte) {
 		r.report(u.line, causeTooLong)
 		return
 	}
+	r.taken++
 	r.heldBytes += len(text)
 	u.text = append(u.text, text...)
 	u.lastLine = r.line
@@ -112,12 +113,14 @@ func (r *Reader) finishAll() {
 	}
 }
 
+var onceInEntry = regexp.MustCompile(`operation\\*":`)
+
 // finishAtEnd forgives the half line that a log ends in while it is being written. It does
 // not if that line has a whole entry, or more than one, as in an export that was cut off.
 func (r *Reader) finishAtEnd(u *unfinished) {
 	earlier := len(r.found)
 	r.finish(u)
-	hasSeveral := bytes.Count(u.text, []byte("operation")) > 1 // Each entry has that key once.
+	hasSeveral := len(onceInEntry.FindAllIndex(u.text, 2)) > 1
 	isBeingWritten := u.mayGoOn && u.lastLine >= r.wholeLines && !hasSeveral
 	isMoreThanCut := func(f finding) bool { return f.problem == nil || f.problem.Cause != causeCut }
 	if isBeingWritten && !slices.ContainsFunc(r.found[earlier:], isMoreThanCut) {

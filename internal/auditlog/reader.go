@@ -53,6 +53,7 @@ type Reader struct {
 	heldBytes  int // in unfinished
 
 	found       []finding // what Next has yet to return
+	taken       int       // how many entries were found, and parts were held
 	lastProblem Problem
 	isKnownLog  bool // It has had an entry, a problem or a line of the server's own.
 	hasText     bool
@@ -146,6 +147,7 @@ func (r *Reader) end(err error) {
 
 func (r *Reader) yield(e *Entry) {
 	r.isKnownLog = true
+	r.taken++
 	r.found = append(r.found, finding{entry: e})
 }
 

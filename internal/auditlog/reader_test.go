@@ -182,7 +182,7 @@ func TestReader_ReportsAnEntryThatIsCutAnywhere(t *testing.T) {
 func TestReader_ReportsEachEndOfAnEntry(t *testing.T) {
 	for _, server := range servers {
 		request, response := aRead(server)
-		for at := 1; at < len(response); at++ {
+		for at := 1; at < len(response)-1; at++ {
 			_, problems := read(request + "\n" + response[at:] + "\n")
 			require.NotEmpty(t, problems, "%s", response[at:])
 		}
@@ -216,7 +216,7 @@ func TestReader_ForgivesHalfALineAtTheEnd(t *testing.T) {
 			require.Empty(t, problems, "%s, at %d", name, at)
 		}
 	}
-	for _, part := range []string{docker("stdout", response[:500]), cri("stdout P", response[:500]), serverJSON[:40]} {
+	for _, part := range []string{docker("stdout", response[:500]), cri("stdout P", response[:500]), serverJSON[:40], `{"auth":{"policies":["operations","operations"`} {
 		_, problems := read(request + "\n" + part)
 		assert.Empty(t, problems, part)
 	}
@@ -239,6 +239,9 @@ func TestReader_AccountsForEveryLine(t *testing.T) {
 		"a field of another type":           {whole + strings.Replace(response, `"policies":[`, `"policies":[1,`, 1) + "\n", 1, "line 2: " + cut},
 		"a flattened entry":                 {whole + `{"request.path":"a","request.mount_type":"avinode"}` + "\n", 1, "line 2: " + cut},
 		"one of an export with no time":     {`{"hits":[` + request + "," + strings.Replace(response, `"time"`, `"at"`, 1) + "]}\n", 1, "line 1: " + cut},
+		"flattened, beside others":          {`{"hits":[` + serverJSON + "," + request + `,{"request.mount_type":"a","@level":null}]}` + "\n", 1, "line 1: " + cut},
+		"flattened, in capitals":            {whole + `{"REQUEST_MOUNT_TYPE":"avinode"}` + "\n", 1, "line 2: " + cut},
+		"some columns of an entry":          {whole + `{"who":"hmac-sha256:` + strings.Repeat("a", 64) + `"}` + "\n", 1, "line 2: " + cut},
 		"JSONx":                             {whole + `<json:string name="accessor">hmac-sha256:1</json:string>` + "\n", 1, "line 2: " + cut},
 		"an export that is cut off":         {`{"hits":[` + request + "," + response[:100], 1, "line 1: " + cut},
 		"an export of text that is cut off": {record(object{"values": []string{request, request, request}})[:3*len(request)], 0, "line 1: " + cut},

@@ -3,7 +3,9 @@ package auditlog
 import (
 	"bytes"
 	"maps"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/segmentio/encoding/json"
 )
@@ -11,6 +13,9 @@ import (
 // A record is a JSON object that is no entry, such as log shippers and log stores make. One
 // rule reads them all: each object in a record is an entry or another record, and each string
 // is a line of the log.
+//
+// A record can also have traces of an entry: its keys, or its hashes. Beside an entry those are
+// copies that a log store has made. With none, the entry was flattened or has lost a field.
 
 // maxRecords is how deeply records and their arrays can be nested, which keeps the time linear.
 const maxRecords = 16
@@ -21,16 +26,38 @@ var streamFields = []string{"stream", "_PID"}
 // maxStream limits the name of a stream, which each of a record's fields copies.
 const maxStream = 512
 
+var (
+	entryKey = regexp.MustCompile(`(?i)(client_token|mount_type|remote_address)$`)
+	oneHash  = regexp.MustCompile(`^hmac-sha256:[0-9a-f]{64}$`)
+)
+
+// object reads an entry or a record that stands by itself, in a line or an array. It reports
+// whether that is valid JSON.
+func (r *Reader) object(p part) (isValid bool) {
+	taken := r.taken
+	isValid, hasTrace := r.entryOrRecord(p)
+	if hasTrace && r.taken == taken {
+		r.report(p.line, causeCut)
+	}
+	return isValid
+}
+
+func (r *Reader) entryOrRecord(p part) (isValid, hasTrace bool) {
+	if e := parseEntry(p.text); e != nil {
+		r.yield(e)
+		return true, false
+	}
+	fields := fieldsOf(p.text)
+	return fields != nil, r.record(fields, p)
+}
+
 // record is given the fields of p.
-func (r *Reader) record(fields map[string]json.RawMessage, p part) {
+func (r *Reader) record(fields map[string]json.RawMessage, p part) (hasTrace bool) {
 	if string(fields["MESSAGE"]) == "null" {
 		r.report(p.line, causeLeftOut)
 	}
 	if fields["N_DROPPED"] != nil {
 		r.report(p.line, causeDropped)
-	}
-	if fieldsOf(fields["request"])["operation"] != nil { // It is an entry that has lost a field that it needs.
-		r.report(p.line, causeCut)
 	}
 	stream := p.stream
 	for _, name := range streamFields {
@@ -38,39 +65,50 @@ func (r *Reader) record(fields map[string]json.RawMessage, p part) {
 	}
 	stream = stream[:min(len(stream), maxStream)]
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
-		r.value(part{text: fields[name], line: p.line, stream: stream + "/" + name, records: p.records + 1})
+		inValue := r.value(part{text: fields[name], line: p.line, stream: stream + "/" + name, records: p.records + 1})
+		inKey := strings.Contains(name, "_") && string(fields[name]) != "null" && entryKey.MatchString(name)
+		hasTrace = hasTrace || inValue || inKey
 	}
+	isFromServer := textOf(fields["@level"]) != "" // Its own log has some of an entry's keys.
+	return hasTrace && !isFromServer
 }
 
 // value is given a JSON value from a record.
-func (r *Reader) value(p part) {
+func (r *Reader) value(p part) (hasTrace bool) {
 	if p.records > maxRecords {
 		r.judge(p.text, p.line)
-		return
+		return false
 	}
 	switch p.text[0] {
 	case '{':
-		r.object(p)
+		_, hasTrace = r.entryOrRecord(p)
 	case '"':
-		r.message([]byte(textOf(p.text)), p)
+		hasTrace = r.message([]byte(textOf(p.text)), p)
 	case '[':
-		r.array(p)
+		hasTrace = r.array(p)
 	}
+	return hasTrace
 }
 
-func (r *Reader) array(p part) {
+func (r *Reader) array(p part) (hasTrace bool) {
 	var elements []json.RawMessage
 	if decode(p.text, &elements) != nil {
 		r.report(p.line, causeCut)
-		return
+		return false
 	}
 	if text, ok := bytesOf(elements); ok {
-		r.message(text, p)
-		return
+		return r.message(text, p)
 	}
+	p.records++
 	for _, element := range elements {
-		r.value(part{text: element, line: p.line, stream: p.stream, records: p.records + 1})
+		p.text = element
+		if p.text[0] == '{' && p.records <= maxRecords {
+			r.object(p)
+		} else if r.value(p) {
+			hasTrace = true
+		}
 	}
+	return hasTrace
 }
 
 // bytesOf reads the array of numbers that journalctl gives for a message that is not
@@ -87,8 +125,12 @@ func bytesOf(elements []json.RawMessage) (text []byte, ok bool) {
 }
 
 // message takes text that the value p held. Docker ends a line's last part with a newline.
-func (r *Reader) message(text []byte, p part) {
+func (r *Reader) message(text []byte, p part) (hasTrace bool) {
+	if r.unfinished[p.stream] == nil && oneHash.Match(text) {
+		return true
+	}
 	p.text = bytes.TrimRight(text, "\r\n")
 	p.mayGoOn = len(p.text) == len(text)
 	r.join(p)
+	return false
 }

@@ -36,11 +36,7 @@ func (r *Reader) search(p part) {
 		rest = rest[start:]
 
 		p.text = leadingObject(rest)
-		found := len(r.found)
 		if p.text != nil && r.object(p) {
-			if len(r.found) == found && len(r.unfinished) == 0 && isFlattenedEntry(p.text) {
-				r.report(p.line, causeCut)
-			}
 			rest = rest[len(p.text):]
 			continue
 		}
@@ -53,36 +49,16 @@ func (r *Reader) search(p part) {
 	}
 }
 
-// object reports whether p is a valid JSON object.
-func (r *Reader) object(p part) bool {
-	if e := parseEntry(p.text); e != nil {
-		r.yield(e)
-		return true
-	}
-	fields := fieldsOf(p.text)
-	r.record(fields, p)
-	return fields != nil
-}
-
 var (
 	serverLine = regexp.MustCompile(`^[^{"]*(\[(TRACE|DEBUG|INFO|WARN|ERROR)\]|==> |\{"@(caller|level)":)`)
 
 	// partOfEntry matches the keys that only an entry has, also if they are escaped; the
-	// keys that an entry starts and ends with; the very start or end of an object; and the key of one.
+	// keys that an entry starts and ends with; and the very start or end of an object.
 	partOfEntry = regexp.MustCompile(`"(auth|client_token|display_name|mount_point|mount_type|remote_address)\\*":` +
-		`|"(error|request|response|time|type)":["{]|^\s*\{$|^[^{]*"\}+$|^\}+$|":$`)
-
-	oneHash = regexp.MustCompile(`^hmac-sha256:[0-9a-f]{64}$`)
+		`|"(error|request|response|time|type)":["{]|^\s*\{$|^[^{]*"\}+$|^\}\}+$`)
 
 	droppedMessages = regexp.MustCompile(`Suppressed \d+ messages from|messages.* due to rate-limiting`)
 )
-
-// isFlattenedEntry is for a record in which no entry was found. Beside a whole entry, such keys
-// are copies that a log store has made. The server's own log has some of them too.
-func isFlattenedEntry(record []byte) bool {
-	has := func(s string) bool { return bytes.Contains(record, []byte(s)) }
-	return slices.ContainsFunc([]string{`client_token":`, `mount_type":`, `remote_address":`}, has) && !has(`"@level":`)
-}
 
 // isFromServer holds for a line of the server's own log, as text or as JSON.
 func isFromServer(text []byte) bool { return serverLine.Match(text[:min(len(text), 200)]) }
@@ -94,7 +70,7 @@ func (r *Reader) judge(text []byte, line int) {
 	switch {
 	case slices.ContainsFunc(text, isBinary):
 		r.report(line, causeNotText)
-	case has("hmac-sha256:") && !oneHash.Match(text), bytes.ContainsAny(text, `"{}`) && partOfEntry.Match(text):
+	case has("hmac-sha256:"), bytes.ContainsAny(text, `"{}`) && partOfEntry.Match(text):
 		r.report(line, causeCut)
 	case has(" messages ") && droppedMessages.Match(text):
 		r.report(line, causeDropped)
