@@ -264,6 +264,7 @@ func TestGaps_LogsThatCannotHaveTheAnswer(t *testing.T) {
 	assert.Equal(t, []string{"avinode/prod token-intruder:=1+1\x1b[2J 0/0/1"}, standby.rows(Query{}))
 	assert.Empty(t, standby.changes(Query{}))
 	assert.Contains(t, fmt.Sprint(standby.collect(Query{}).Gaps()), "a standby's")
+	assert.Contains(t, fmt.Sprint(standby.collect(Query{Since: stepDown}).Gaps()), "a standby's", "in a period with no request")
 
 	formerlyActive := load(t, "openbao/node-1/audit")
 	assert.Empty(t, formerlyActive.collect(Query{}).Gaps())
