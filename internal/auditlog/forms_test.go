@@ -62,7 +62,8 @@ var envelopes = map[string]func(line string) string{
 		return record(object{"_raw": l, "request.mount_type": "avinode", "auth.accessor": "hmac-sha256:" + strings.Repeat("a", 64)})
 	},
 	"a copy with no time": func(l string) string {
-		return record(object{"event": object{"original": l}, "audit": json.RawMessage(strings.Replace(l, `"time"`, `"at"`, 1))})
+		return record(object{"event": object{"original": l}, "audit": json.RawMessage(strings.Replace(l, `"time"`, `"at"`, 1)),
+			"list": []object{{"a": "hmac-sha256:" + strings.Repeat("a", 64)}}})
 	},
 	"an array":         func(l string) string { return record([]object{{"values": [][]string{{"1", l}}}}) },
 	"Docker in Vector": func(l string) string { return record(object{"message": docker("stdout", l+"\n")}) },

@@ -31,8 +31,7 @@ var (
 	oneHash  = regexp.MustCompile(`^hmac-sha256:[0-9a-f]{64}$`)
 )
 
-// object reads an entry or a record that stands by itself, in a line or an array. It reports
-// whether that is valid JSON.
+// object reads an entry or a record of a line, and reports whether that is valid JSON.
 func (r *Reader) object(p part) (isValid bool) {
 	taken := r.taken
 	isValid, hasTrace := r.entryOrRecord(p)
@@ -100,13 +99,17 @@ func (r *Reader) array(p part) (hasTrace bool) {
 		return r.message(text, p)
 	}
 	p.records++
+	atStart := r.taken
 	for _, element := range elements {
 		p.text = element
-		if p.text[0] == '{' && p.records <= maxRecords {
-			r.object(p)
-		} else if r.value(p) {
+		before := r.taken
+		if r.value(p) && r.taken == before {
 			hasTrace = true
 		}
+	}
+	// In an array of records, one's entry does not account for another's traces.
+	if hasTrace && r.taken > atStart {
+		r.report(p.line, causeCut)
 	}
 	return hasTrace
 }
