@@ -1,6 +1,7 @@
 package auditlog
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -131,17 +132,19 @@ func (d ResponseData) Answer() Answer {
 	}
 }
 
-// parseEntry returns nil unless text is one whole entry.
-func parseEntry(text []byte) *Entry {
+// parseEntry returns nil unless text is one whole entry. One that has no time takes its record's.
+func parseEntry(text []byte, recordTime time.Time) *Entry {
 	var decoded struct {
 		Entry
-		Time Time `json:"time"`
+		Time        Time `json:"time"`
+		Timestamp   Time `json:"timestamp"`
+		AtTimestamp Time `json:"@timestamp"`
 	}
 	if decode(text, &decoded) != nil {
 		return nil
 	}
 	e := &decoded.Entry
-	e.Time = decoded.Time.Time
+	e.Time = cmp.Or(decoded.Time.Time, decoded.AtTimestamp.Time, decoded.Timestamp.Time, recordTime)
 	hasType := e.Type == "request" || e.Type == "response"
 	if !hasType || e.Time.IsZero() || e.Request.Operation == "" {
 		return nil

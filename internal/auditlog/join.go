@@ -6,6 +6,7 @@ import (
 	"maps"
 	"regexp"
 	"slices"
+	"time"
 )
 
 // Docker, Kubernetes' runtimes and journald each split a long line, and each marks that in
@@ -19,10 +20,11 @@ const minUnmarkedSplit = 8 << 10
 // part is a line, or a part of one.
 type part struct {
 	text    []byte
-	line    int    // where it starts in the file
-	stream  string // Only the parts of one stream belong together.
-	records int    // how many records it was inside
-	mayGoOn bool   // Nothing says that the line ends here.
+	line    int       // where it starts in the file
+	time    time.Time // of the record that it was inside, if that has one
+	stream  string    // Only the parts of one stream belong together.
+	records int       // how many records it was inside
+	mayGoOn bool      // Nothing says that the line ends here.
 }
 
 // unfinished is a line whose end has not come yet.

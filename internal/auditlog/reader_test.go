@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/bzip2"
 	"compress/gzip"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -134,6 +135,8 @@ func TestReader_TakesNumbersAndTimesAsALogStoreWritesThem(t *testing.T) {
 		times.ReplaceAllString(response, `"${1}T$2+0000"`),
 		times.ReplaceAllString(response, `"$1 $2+00:00"`),
 		times.ReplaceAllString(response, `"$1 $2 UTC"`),
+		strings.Replace(response, `"time"`, `"@timestamp"`, 1),
+		record(object{"timestamp": want[0].Time, "jsonPayload": json.RawMessage(strings.Replace(response, `"time"`, `"at"`, 1))}),
 	} {
 		require.NotEqual(t, response, log)
 		got, problems := read(log + "\n")

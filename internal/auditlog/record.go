@@ -23,6 +23,9 @@ const maxRecords = 16
 // streamFields say which process and which of its outputs a record is from.
 var streamFields = []string{"stream", "_PID"}
 
+// timeFields are where a log shipper puts an entry's time, if it takes that out of the entry.
+var timeFields = []string{"timestamp", "@timestamp"}
+
 // maxStream limits the name of a stream, which each of a record's fields copies.
 const maxStream = 512
 
@@ -42,7 +45,7 @@ func (r *Reader) object(p part) (isValid bool) {
 }
 
 func (r *Reader) entryOrRecord(p part) (isValid, hasTrace bool) {
-	if e := parseEntry(p.text); e != nil {
+	if e := parseEntry(p.text, p.time); e != nil {
 		r.yield(e)
 		return true, false
 	}
@@ -62,9 +65,15 @@ func (r *Reader) record(fields map[string]json.RawMessage, p part) (hasTrace boo
 	for _, name := range streamFields {
 		stream += string(fields[name])
 	}
+	for _, name := range timeFields {
+		var t Time
+		if decode(fields[name], &t) == nil && !t.IsZero() {
+			p.time = t.Time
+		}
+	}
 	stream = stream[:min(len(stream), maxStream)]
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
-		inValue := r.value(part{text: fields[name], line: p.line, stream: stream + "/" + name, records: p.records + 1})
+		inValue := r.value(part{text: fields[name], line: p.line, time: p.time, stream: stream + "/" + name, records: p.records + 1})
 		inKey := strings.Contains(name, "_") && string(fields[name]) != "null" && entryKey.MatchString(name)
 		hasTrace = hasTrace || inValue || inKey
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"regexp"
 	"slices"
+	"time"
 )
 
 // maxBrokenObjects is how often the search of one line starts again, which keeps its time linear.
@@ -16,7 +17,7 @@ func wholeEntry(text []byte) (e *Entry, prefix []byte) {
 	if start < 0 || len(text) > maxNesting {
 		return nil, nil
 	}
-	return parseEntry(text[start:]), text[:start]
+	return parseEntry(text[start:], time.Time{}), text[:start]
 }
 
 // search goes through the JSON objects of a whole line. Each is an entry or a record.
