@@ -14,7 +14,7 @@ func securityWalkthroughs() []walkthrough {
 		page:     "docs/security.md",
 		sections: []section{{"Advisories and provenance", []step{{notRun: "it needs a release on GitHub"}}}},
 	}
-	return []walkthrough{provenance, reviewAccess(), tokenLeak(), createdTokenLeak(), orphanBatchTokenLeak(), clientSecretLeak()}
+	return []walkthrough{provenance, reviewAccess(), tokenLeak(), createdTokenLeak(), orphanBatchTokenLeak(), unwrapperLeak(), clientSecretLeak()}
 }
 
 const (

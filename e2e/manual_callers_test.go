@@ -238,22 +238,39 @@ func TestRunbook_TheLogsAreOfTwoAuditDevices(t *testing.T) {
 	tm.checkCutOff(parent, child, orphan)
 }
 
-func TestRunbook_ALeakerThatUnwrapsWhatAJobHasFetched(t *testing.T) {
-	tm := startTeam(t)
-	job := tm.logIn("job")
-	leaker := tm.logIn("app")
-	passOn := func() (*api.Secret, error) {
-		wrapped := tm.must(tm.wrapping(job).Read("avinode/creds/prod")).WrapInfo.Token
-		return tm.with(leaker).Write("sys/wrapping/unwrap", data{"token": wrapped})
+// unwrapperLeak has a job pass on prod to the leaker's login, and test to the leaker with no login.
+func unwrapperLeak() walkthrough {
+	var tm *team
+	var job, leaker string
+	wrapped := func(connection string) string {
+		return tm.must(tm.wrapping(job).Read("avinode/creds/" + connection)).WrapInfo.Token
 	}
-	tm.replaceTokens("avinode/prod")
-	tm.must(passOn())
-	assert.Equal(t, []string{"job approle (app) at 127.0.0.1"}, columns(tm.try(checkTheReaders, 0), "ROLE", "UNWRAPPED_BY"))
-
-	assert.Equal(t, []string{"avinode/prod"}, tm.cutOff("app"))
-	tm.checkCutOff(leaker)
-	_, err := passOn()
-	assert.Equal(t, http.StatusForbidden, statusOf(err), "an unwrap with its login")
+	passOn := func() (*api.Secret, error) {
+		return tm.with(leaker).Write("sys/wrapping/unwrap", data{"token": wrapped("prod")})
+	}
+	want := []string{"prod job approle (app) at 127.0.0.1", "test job an unknown caller at 127.0.0.1"}
+	return walkthrough{
+		name: "an unwrapper leaks",
+		page: runbooks,
+		setUp: func(r *reader) {
+			r.install()
+			r.configure("test", nil)
+			tm = newTeam(r, "")
+			job, leaker = tm.logIn("job"), tm.logIn("app")
+			tm.try(noteTheTime, 0)
+			r.must(passOn())
+			r.must(r.with(wrapped("test")).Write("sys/wrapping/unwrap", nil))
+			assert.Equal(r, want, columns(r.try(checkTheReaders, 0), "CONNECTION", "ROLE", "UNWRAPPED_BY"), "the check")
+		},
+		sections: []section{{findTheUnwrapper, []step{{check: func(r *reader, printed string) {
+			assert.Equal(r, want, columns(printed, "CONNECTION", "ROLE", "UNWRAPPED_BY"))
+			assert.Equal(r, []string{"avinode/prod"}, tm.cutOff("app"))
+			tm.checkCutOff(leaker)
+			r.checkStillRead(job)
+			_, err := passOn()
+			assert.Equal(r, http.StatusForbidden, statusOf(err), "an unwrap with its login")
+		}}}}},
+	}
 }
 
 func TestRunbook_ALeakerBehindAProxyThatLogsInForIt(t *testing.T) {

@@ -29,6 +29,7 @@ const (
 	deleteTheFiles        = "17. Delete the files"
 	putInANewSecret       = "Put in a new secret"
 	revokeVaultTokens     = "Revoking Vault tokens"
+	findTheUnwrapper      = "If the leaker unwraps what another fetches"
 	replaceThePolicy      = "Replacing the policy of a batch token"
 )
 
@@ -197,7 +198,7 @@ func (r *responder) inNamespaceOf(token listedToken, heading string) string {
 func (r *responder) disable(login listedToken) {
 	r.disabledEntity = login["Entity"]
 	r.placeholders["THE_ENTITY"] = login["Entity"]
-	require.NotContains(r, r.inNamespaceOf(login, disableTheEntity), "Code: ")
+	require.Contains(r, r.inNamespaceOf(login, disableTheEntity), "disabled: yes")
 }
 
 func (t listedToken) key() string { return t["Name"] + t["Accessor"] + t["Issued"] }
