@@ -30,8 +30,9 @@ type part struct {
 // unfinished is a line whose end has not come yet.
 type unfinished struct {
 	part
-	nesting  nesting
-	lastLine int
+	nesting    nesting
+	lastLine   int
+	mayBeEntry bool // Its first part starts an object with a key, and does not just have a brace.
 }
 
 // join passes p on to search, once it has the whole of its line.
@@ -71,6 +72,7 @@ func (r *Reader) begin(p part, body []byte) {
 		return
 	}
 	u.text = nil
+	u.mayBeEntry = indexObject(body) >= 0
 	r.unfinished[p.stream] = u
 	r.hold(u, p.text)
 }
@@ -82,7 +84,9 @@ func (r *Reader) hold(u *unfinished, text []byte) {
 		r.report(u.line, causeTooLong)
 		return
 	}
-	r.taken++
+	if u.mayBeEntry {
+		r.taken++
+	}
 	r.heldBytes += len(text)
 	u.text = append(u.text, text...)
 	u.lastLine = r.line

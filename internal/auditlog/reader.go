@@ -53,7 +53,7 @@ type Reader struct {
 	heldBytes  int // in unfinished
 
 	found       []finding // what Next has yet to return
-	taken       int       // how many entries were found, and parts were held
+	taken       int       // how many entries were found, and parts of what may be one were held
 	lastProblem Problem
 	isKnownLog  bool // It has had an entry, a problem or a line of the server's own.
 	hasText     bool

@@ -245,6 +245,7 @@ func TestReader_AccountsForEveryLine(t *testing.T) {
 		"flattened, beside others":          {`{"hits":[` + serverJSON + "," + request + `,{"request.mount_type":"a","@level":null}]}` + "\n", 1, "line 1: " + cut},
 		"flattened, in capitals":            {whole + `{"REQUEST_MOUNT_TYPE":"avinode"}` + "\n", 1, "line 2: " + cut},
 		"some columns of an entry":          {whole + `{"who":"hmac-sha256:` + strings.Repeat("a", 64) + `"}` + "\n", 1, "line 2: " + cut},
+		"flattened, with a brace":           {whole + `{"agent":"a {","request.mount_type":"avinode"}` + "\n", 1, "line 2: " + cut},
 		"JSONx":                             {whole + `<json:string name="accessor">hmac-sha256:1</json:string>` + "\n", 1, "line 2: " + cut},
 		"an export that is cut off":         {`{"hits":[` + request + "," + response[:100], 1, "line 1: " + cut},
 		"an export of text that is cut off": {record(object{"values": []string{request, request, request}})[:3*len(request)], 0, "line 1: " + cut},
