@@ -87,7 +87,8 @@ func BenchmarkReview(b *testing.B) {
 		{"token-id", []string{binary, "access", "-token-id", id}},
 		{"access", []string{binary, "access"}},
 		{"changes", []string{binary, "changes"}},
-		{"tokens of one login", []string{binary, "tokens", "-caller", accessor}},
+		{"tokens of another role", []string{binary, "tokens", "-caller=jobs"}},
+		{"tokens of one accessor", []string{binary, "tokens", "-caller", accessor}},
 		{"tokens of all logins", []string{binary, "tokens", "-caller=billing"}},
 	} {
 		b.Run(tc.name, func(b *testing.B) {

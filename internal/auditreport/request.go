@@ -50,7 +50,7 @@ type request struct {
 	caller        unique.Handle[Caller]
 	address       unique.Handle[string]
 	mountAccessor unique.Handle[string] // which only a response has
-	vaultToken    key                   // as one device shows it: if there is one, that whose accessor the query names
+	vaultToken    key                   // as any one device shows it
 	expiresIn     time.Duration
 	more          *rareFacts
 
@@ -129,9 +129,7 @@ func (r *request) merge(other *request) {
 	}
 	r.address = longer(r.address, other.address)
 	r.mountAccessor = longer(r.mountAccessor, other.mountAccessor)
-	if other.isNamed || r.vaultToken == noKey {
-		r.vaultToken = other.vaultToken
-	}
+	r.vaultToken = cmp.Or(r.vaultToken, other.vaultToken)
 	r.expiresIn = max(r.expiresIn, other.expiresIn)
 	r.outcome = max(r.outcome, other.outcome)
 	r.tokenID = max(r.tokenID, other.tokenID)

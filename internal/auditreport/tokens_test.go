@@ -47,10 +47,16 @@ func TestTokens_ListsACallersTokensAndAllThatTheyCreated(t *testing.T) {
 			want[i] = strings.Replace(want[i], "accessors=1", "accessors=3", 1)
 		}
 		assert.ElementsMatch(t, want, describe(load(t, server+"/*/*").tokens("billing")), "from three devices")
+	})
+}
 
-		for _, device := range []string{"audit", "second"} {
-			accessor := load(t, server+"/*/"+device).first(showsID)[0].Auth.Accessor
-			assert.ElementsMatch(t, slices.Concat(want[:1], want[2:]), describe(load(t, server+"/*/*").tokens(accessor)), "by the accessor in %s", device)
+func TestTokens_FollowsAnAccessorIntoAnotherDevicesLog(t *testing.T) {
+	onEachServer(t, func(t *testing.T, server string, log entries) {
+		for _, device := range []string{"second", "raw"} {
+			login := load(t, server+"/*/"+device).first(hasPath("auth/approle/login"))
+			tokens := slices.Concat(login, log).tokens(login[1].Response.Auth.Accessor)
+			require.Len(t, tokens, 7, device)
+			assert.Equal(t, "approle:billing service login orphan=yes accessors=2 reads=10", describe(tokens)[0], device)
 		}
 	})
 }

@@ -2,6 +2,7 @@ package auditreport
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -15,11 +16,12 @@ import (
 // issued in a wrapped response is first known by its wrapping token. The keys are linked as the
 // entries show that they belong together, and their facts are merged at the end.
 type vaultTokens struct {
-	query  Query
-	facts  map[key]*tokenFacts
-	links  map[key]key // from a key to another of the same token
-	used   map[key]key // by request, the token that made it
-	issued map[key]key // by request, the token that it brought
+	query    Query
+	keepsAll bool // The query may name an accessor, which any token can turn out to have under another device.
+	facts    map[key]*tokenFacts
+	links    map[key]key // from a key to another of the same token
+	used     map[key]key // by request, the token that made it
+	issued   map[key]key // by request, the token that it brought
 }
 
 // tokenFacts has zero values for what no entry has shown.
@@ -40,8 +42,17 @@ type origin struct {
 	orphan    string
 }
 
+var accessorShape = regexp.MustCompile(`hmac-sha256:|^[0-9A-Za-z]{24}\b`)
+
 func newVaultTokens(q Query) *vaultTokens {
-	return &vaultTokens{query: q, facts: map[key]*tokenFacts{}, links: map[key]key{}, used: map[key]key{}, issued: map[key]key{}}
+	return &vaultTokens{
+		query:    q,
+		keepsAll: slices.ContainsFunc(q.Callers, accessorShape.MatchString),
+		facts:    map[key]*tokenFacts{},
+		links:    map[key]key{},
+		used:     map[key]key{},
+		issued:   map[key]key{},
+	}
 }
 
 func tokenKey(auth auditlog.Auth) key { return cmp.Or(keyOf(auth.Accessor), keyOf(auth.ClientToken)) }
@@ -82,7 +93,7 @@ func isLogin(e *auditlog.Entry) bool {
 // a created token starts with "token", and a wrapped response shows no name.
 func (v *vaultTokens) mayBeListed(auth auditlog.Auth) bool {
 	name := auth.DisplayName
-	return name == "" || strings.HasPrefix(name, "token") || v.query.names(callerOf(auth), auth.Accessor)
+	return v.keepsAll || name == "" || strings.HasPrefix(name, "token") || v.query.names(callerOf(auth))
 }
 
 // orphanOf says whether a request to create a token makes an orphan.
