@@ -55,7 +55,10 @@ func (c *Collector) count(table accessTable, r *request, isCertain bool) {
 	t := r.target.Value()
 	unwraps := c.unwrapsOf(r)
 	isNamed := r.isNamed || slices.ContainsFunc(unwraps, func(u unwrap) bool { return u.isNamed })
-	if !isNamed || !c.query.covers(r.time, t.mount, t.connection) {
+	// A response that was wrapped before the period can reach someone within it.
+	isUnwrappedInPeriod := slices.ContainsFunc(unwraps, func(u unwrap) bool { return c.query.covers(u.time, t.mount, t.connection) })
+	isCovered := isUnwrappedInPeriod || c.query.covers(r.time, t.mount, t.connection)
+	if !isNamed || !isCovered {
 		return
 	}
 	row := table.rowFor(accessKey{t.mount, t.connection, r.caller.Value()})

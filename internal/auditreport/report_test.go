@@ -187,6 +187,19 @@ func TestAccess_AReadWithNoAnswerInTheLogIsUncertain(t *testing.T) {
 	})
 }
 
+func TestAccess_AnUnwrapBringsItsReadIntoThePeriod(t *testing.T) {
+	log := load(t, "vault/*/audit")
+	_, _, end := log.collect(Query{}).Span()
+	afterwards := Query{Since: end.Add(time.Minute)}
+	require.Empty(t, log.rows(afterwards))
+	late := log.changed(func(e *auditlog.Entry) {
+		if e.Request.Path == "cubbyhole/response" {
+			e.Time = end.Add(time.Hour)
+		}
+	})
+	assert.Equal(t, []string{"avinode/prod approle:billing 1/0/0"}, late.rows(afterwards))
+}
+
 func TestQuery_ChoosesRows(t *testing.T) {
 	log := load(t, "openbao/*/*")
 	terraform := log.first(hasPath("avinode/creds/test"))[0].Auth
