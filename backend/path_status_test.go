@@ -179,6 +179,7 @@ func TestStatus_ARejectionOutranksAForcedRefreshAfterARestart(t *testing.T) {
 		r.configure("a", nil)
 		r.sim.SetFault(avinodetest.Reject())
 		r.forceRefresh()
+		synctest.Wait() // The background refresh can be the one that was rejected, and still be saving that.
 		r.restart()
 		const problem = "these or earlier credentials were refused, and no token has been issued since"
 		r.has(r.read("status/a"), data{"state": "degraded", "problem": problem})
