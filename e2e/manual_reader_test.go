@@ -81,7 +81,7 @@ func newReader(t *testing.T, pageName, release string) *reader {
 
 // copyCheckout makes an untagged checkout, which shares the tools already built.
 func (r *reader) copyCheckout() {
-	copyAll := exec.Command("cp", "-R", ".gitignore", "LICENSE", "Makefile", "README.md", "CONTRIBUTING.md", "go.mod", "go.sum",
+	copyAll := exec.Command("cp", "-R", ".gitignore", "LICENSE", "Makefile", "README.md", "CONTRIBUTING.md", "SECURITY.md", "go.mod", "go.sum",
 		"backend", "cmd", "docs", "examples", "internal", "scripts", "tools", r.dir)
 	copyAll.Dir = ".."
 	r.output(copyAll)
