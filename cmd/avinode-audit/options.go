@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditreport"
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/input"
 )
@@ -135,11 +136,6 @@ func parseAmongArguments(flags *flag.FlagSet, args []string) (arguments []string
 	}
 }
 
-var (
-	tokenID   = regexp.MustCompile(`^[0-9a-f]{16}$`)
-	tokenHash = regexp.MustCompile(`^hmac-sha256:[0-9a-f]{64}$`)
-)
-
 func (o *options) check() error {
 	q := o.query
 	switch {
@@ -147,9 +143,9 @@ func (o *options) check() error {
 		return errors.New("-format must be table, json or csv")
 	case q.Plugin == "":
 		return errors.New("-plugin must not be empty")
-	case q.TokenID != "" && !tokenID.MatchString(q.TokenID):
+	case q.TokenID != "" && !auditreport.IsTokenID(q.TokenID):
 		return errors.New("-token-id must be 16 hex digits, which scripts/token-id.sh gives for a token")
-	case q.TokenHash != "" && !tokenHash.MatchString(q.TokenHash):
+	case q.TokenHash != "" && !auditlog.IsHash([]byte(q.TokenHash)):
 		return errors.New("-token-hash must be hmac-sha256: and 64 hex digits")
 	case q.TokenHash != "" && q.TokenID == "":
 		return errors.New("-token-hash needs -token-id")

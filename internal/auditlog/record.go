@@ -29,10 +29,7 @@ var timeFields = []string{"timestamp", "@timestamp"}
 // maxStream limits the name of a stream, which each of a record's fields copies.
 const maxStream = 512
 
-var (
-	entryKey = regexp.MustCompile(`(?i)(client_token|mount_type|remote_address)$`)
-	oneHash  = regexp.MustCompile(`^hmac-sha256:[0-9a-f]{64}$`)
-)
+var entryKey = regexp.MustCompile(`(?i)(client_token|mount_type|remote_address)$`)
 
 // object reads an entry or a record of a line, and reports whether that is valid JSON.
 func (r *Reader) object(p part) (isValid bool) {
@@ -138,7 +135,7 @@ func bytesOf(elements []json.RawMessage) (text []byte, ok bool) {
 
 // message takes text that the value p held. Docker ends a line's last part with a newline.
 func (r *Reader) message(text []byte, p part) (hasTrace bool) {
-	if r.unfinished[p.stream] == nil && oneHash.Match(text) {
+	if r.unfinished[p.stream] == nil && IsHash(text) {
 		return true
 	}
 	p.text = bytes.TrimRight(text, "\r\n")

@@ -27,7 +27,10 @@ const (
 	sameID
 )
 
-var clearID = regexp.MustCompile(`^[0-9a-f]{16}$`)
+var tokenIDForm = regexp.MustCompile(`^[0-9a-f]{16}$`)
+
+// IsTokenID holds for a token_id in clear.
+func IsTokenID(value string) bool { return tokenIDForm.MatchString(value) }
 
 // match takes a hash that differs for no answer, since it can be of another device.
 func (q Query) match(tokenID string) idMatch {
@@ -36,7 +39,7 @@ func (q Query) match(tokenID string) idMatch {
 		return hiddenID
 	case tokenID == q.TokenID || tokenID == q.TokenHash:
 		return sameID
-	case clearID.MatchString(tokenID):
+	case IsTokenID(tokenID):
 		return otherID
 	}
 	return hiddenID

@@ -92,7 +92,7 @@ func hasPath(path string) func(*auditlog.Entry) bool {
 	return func(e *auditlog.Entry) bool { return e.Request.Path == path }
 }
 
-func showsID(e *auditlog.Entry) bool { return clearID.MatchString(e.Response.Data.Answer().TokenID) }
+func showsID(e *auditlog.Entry) bool { return IsTokenID(e.Response.Data.Answer().TokenID) }
 
 func isWrapped(e *auditlog.Entry) bool { return e.Response.WrapInfo.Token != "" }
 
