@@ -30,8 +30,8 @@ func writeSummary(w io.Writer, s summary) {
 	if !s.query.Until.IsZero() {
 		fmt.Fprintf(w, "Entries from %s on are left out.\n", timeText(s.query.Until))
 	}
-	entries, first, last := s.collector.Span()
-	if entries == 0 {
+	first, last := s.collector.Span()
+	if first.IsZero() {
 		fmt.Fprintf(w, "The logs span no time: there is no audit entry in %s.\n", count(s.files, "file"))
 	} else {
 		fmt.Fprintf(w, "The logs span %s to %s, in %s.\n", timeText(first), timeText(last), count(s.files, "file"))

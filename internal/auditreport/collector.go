@@ -19,7 +19,6 @@ type Collector struct {
 	query Query
 
 	mu          sync.Mutex
-	entries     int
 	first, last time.Time
 	requests    map[key]*request // to the plugin, and to change any mount
 	unwraps     map[key]unwrap   // by the wrapping token that was used
@@ -42,7 +41,6 @@ func (c *Collector) Add(e *auditlog.Entry) {
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.entries++
 	c.first = earlier(c.first, e.Time)
 	c.last = later(c.last, e.Time)
 	if r != nil {
@@ -66,8 +64,8 @@ func (c *Collector) addRequest(id key, r *request) {
 	c.requests[id] = r
 }
 
-// Span says how many entries the logs have, of any engine, and from when to when.
-func (c *Collector) Span() (entries int, first, last time.Time) { return c.entries, c.first, c.last }
+// Span gives the times of the first and the last entry, of any engine. Both are zero if there is none.
+func (c *Collector) Span() (first, last time.Time) { return c.first, c.last }
 
 // Gaps says why any report may be incomplete, though every line was read.
 func (c *Collector) Gaps() []string {

@@ -189,7 +189,7 @@ func TestAccess_AReadWithNoAnswerInTheLogIsUncertain(t *testing.T) {
 
 func TestAccess_AnUnwrapBringsItsReadIntoThePeriod(t *testing.T) {
 	log := load(t, "vault/*/audit")
-	_, _, end := log.collect(Query{}).Span()
+	_, end := log.collect(Query{}).Span()
 	afterwards := Query{Since: end.Add(time.Minute)}
 	require.Empty(t, log.rows(afterwards))
 	late := log.changed(func(e *auditlog.Entry) {
@@ -248,7 +248,7 @@ func TestChanges_AMountIsOursOnlyWhileThePluginIsThere(t *testing.T) {
 		ours := []string{"update sys/mounts/spare ok", "update sys/mounts/spare/tune ok", "delete sys/mounts/spare ok"}
 		assert.Equal(t, ours, log.changes(spare), "and not the KV mount after it")
 
-		_, start, end := log.collect(Query{}).Span()
+		start, end := log.collect(Query{}).Span()
 		before := log.changed(func(e *auditlog.Entry) {
 			e.Request.ID += "before"
 			e.Request.MountType = "kv"
