@@ -2,10 +2,12 @@ package auditlog
 
 import (
 	"bytes"
+	"cmp"
 	"maps"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/segmentio/encoding/json"
 )
@@ -19,12 +21,6 @@ import (
 
 // maxRecords is how deeply records and their arrays can be nested, which keeps the time linear.
 const maxRecords = 16
-
-// streamFields say which process and which of its outputs a record is from.
-var streamFields = []string{"stream", "_PID"}
-
-// timeFields are where a log shipper puts an entry's time, if it takes that out of the entry.
-var timeFields = []string{"timestamp", "@timestamp"}
 
 // maxStream limits the name of a stream, which each of a record's fields copies.
 const maxStream = 512
@@ -58,24 +54,32 @@ func (r *Reader) record(fields map[string]json.RawMessage, p part) (hasTrace boo
 	if fields["N_DROPPED"] != nil {
 		r.report(p.line, causeDropped)
 	}
-	stream := p.stream
-	for _, name := range streamFields {
-		stream += string(fields[name])
-	}
-	for _, name := range timeFields {
-		var t Time
-		if decode(fields[name], &t) == nil && !t.IsZero() {
-			p.time = t.Time
-		}
-	}
-	stream = stream[:min(len(stream), maxStream)]
+	stream := streamOf(fields, p.stream)
+	at := cmp.Or(timeOf(fields), p.time)
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
-		inValue := r.value(part{text: fields[name], line: p.line, time: p.time, stream: stream + "/" + name, records: p.records + 1})
+		inValue := r.value(part{text: fields[name], line: p.line, time: at, stream: stream + "/" + name, records: p.records + 1})
 		inKey := strings.Contains(name, "_") && string(fields[name]) != "null" && entryKey.MatchString(name)
 		hasTrace = hasTrace || inValue || inKey
 	}
 	isFromServer := textOf(fields["@level"]) != "" // Its own log has some of an entry's keys.
 	return hasTrace && !isFromServer
+}
+
+// streamOf adds to the stream that a record is in which process, and which of its outputs, it is from.
+func streamOf(fields map[string]json.RawMessage, outer string) string {
+	stream := outer + string(fields["stream"]) + string(fields["_PID"])
+	return stream[:min(len(stream), maxStream)]
+}
+
+// timeOf looks where a log shipper puts an entry's time, if it takes that out of the entry.
+func timeOf(fields map[string]json.RawMessage) time.Time {
+	for _, name := range []string{"@timestamp", "timestamp"} {
+		var t Time
+		if decode(fields[name], &t) == nil && !t.IsZero() {
+			return t.Time
+		}
+	}
+	return time.Time{}
 }
 
 // value is given a JSON value from a record.

@@ -70,16 +70,21 @@ func (v *vaultTokens) add(e *auditlog.Entry, isKept bool) {
 		return
 	}
 	path := e.Request.Path
+	namespace := e.Request.Namespace.Path
 	switch {
 	case isUnwrap(e):
 		if e.Request.Data.Token() != "" { // Otherwise the call was made with the wrapping token.
 			v.addUser(e)
 		}
-		v.link(wrappingTokenOf(e), v.addIssued(e))
+		token := v.addIssued(e)
+		v.link(wrappingTokenOf(e), token)
 	case isCreation(path) && !e.Response.Data.Answer().IsRefusal:
-		v.setOrigin(v.addIssued(e), &origin{path, e.Request.Namespace.Path, v.addUser(e), orphanOf(e.Request)})
+		token := v.addIssued(e)
+		creator := v.addUser(e)
+		v.setOrigin(token, &origin{path: path, namespace: namespace, creator: creator, orphan: orphanOf(e.Request)})
 	case isLogin(e) && v.mayBeListed(e.Response.Auth):
-		v.setOrigin(v.addIssued(e), &origin{path, e.Request.Namespace.Path, noKey, yes})
+		token := v.addIssued(e)
+		v.setOrigin(token, &origin{path: path, namespace: namespace, orphan: yes})
 	}
 }
 
