@@ -35,6 +35,8 @@ func vaultError(status int, message string) http.Handler {
 // fault is given a run's requests so far, and answers the last in Vault's place, or is nil.
 type fault func(requests []string) http.Handler
 
+func noFault([]string) http.Handler { return nil }
+
 // gateway stands between the script and Vault.
 type gateway struct {
 	*env
@@ -79,12 +81,14 @@ func (g *gateway) handlerFor(request string) http.Handler {
 }
 
 // seemAStandby has the one server stand for a standby and its active node.
-func (g *gateway) seemAStandby() {
+func (g *gateway) seemAStandby() { g.seemACluster(g.listen(), g.url) }
+
+// seemACluster has the server say that it is a standby, in a cluster of these two nodes.
+func (g *gateway) seemACluster(active, standby string) {
 	const nodes = `{"data":{"nodes":[{"api_address":%q,"hostname":"a"},{"api_address":%q,"hostname":"b"}]}}`
-	active := g.listen()
 	g.answers = map[string]http.Handler{
 		"GET sys/leader":    avinodetest.Respond(200, fmt.Sprintf(`{"ha_enabled":true,"is_self":false,"leader_address":%q}`, active)),
-		"GET sys/ha-status": avinodetest.Respond(200, fmt.Sprintf(nodes, active, g.url)),
+		"GET sys/ha-status": avinodetest.Respond(200, fmt.Sprintf(nodes, active, standby)),
 	}
 }
 
@@ -157,7 +161,7 @@ func (g *gateway) checkA429StopsEachRequest(file, version string) {
 		return g.run(f, file, "VAULT_BIN="+cli, "REAL_BIN="+binary, "RECORDS="+records, fmt.Sprint("FIRST_REAL=", n))
 	}
 
-	whole := runFrom(1, func([]string) http.Handler { return nil })
+	whole := runFrom(1, noFault)
 	require.True(g, whole.ok, whole.printed)
 	require.Contains(g, whole.printed, "is running avinode "+version)
 	require.NotRegexp(g, diagnosis, whole.printed)
@@ -217,6 +221,7 @@ func TestRegister_TellsOtherFailuresApart(t *testing.T) {
 		"a plugin that cannot start": {fault: failing(helpRequest, vaultError(500, "checksums did not match")).until(reloadRequest), ok: true, reloads: true, printed: "is running"},
 		"paths that a gateway hides": {fault: hide, ok: true, printed: "is running"},
 		"a gateway's own health":     {fault: failing("GET sys/health", avinodetest.Respond(200, "OK")), ok: true, printed: "is running"},
+		"a health that it refuses":   {fault: failing("GET sys/health", page(405)), ok: true, printed: "is running"},
 		"a catalog that OpenBao 2.6.3 keeps from a namespace": {
 			fault: failing(entryRead, vaultError(400, "operation only available in root namespace")), ok: true, printed: "Cannot read",
 		},
@@ -229,6 +234,21 @@ func TestRegister_TellsOtherFailuresApart(t *testing.T) {
 			assert.NotContains(t, run.requests, entryWrite)
 		})
 	}
+}
+
+// A node's listener can refuse each request that has not come through the load balancer.
+func TestRegister_TakesANodeThatRefusesItsRequestsAsOutOfReach(t *testing.T) {
+	t.Parallel()
+	g := newGateway(bareVault(t, nil))
+	active := httptest.NewServer(vaultError(400, "missing x-forwarded-for header and configured to reject when not present"))
+	t.Cleanup(active.Close)
+	standby := httptest.NewServer(vaultError(404, "unsupported path"))
+	t.Cleanup(standby.Close)
+	g.seemACluster(active.URL, standby.URL)
+
+	run := g.run(noFault, harness.PluginName)
+	assert.True(t, run.ok, run.printed)
+	g.contains(run.printed, active.URL+", cannot be reached", "Left to do: "+standby.URL, "is running")
 }
 
 func TestRegister_A429DoesNotEraseTheEnvironmentOfAnUnreadableEntry(t *testing.T) {

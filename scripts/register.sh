@@ -66,8 +66,8 @@ done
 # The failures that the script recognises, as vault and bao word them.
 denied='permission denied|Code: 40[13]|only available in root namespace'
 missing='[Nn]o value found|[Ff]ield .* not present'
-# A gateway can also hide a path behind a 404 whose page is not JSON.
-hidden="$denied|$missing|Code: 404|invalid character"
+# A gateway can also hide a path behind a 405, or a 404 whose page is not JSON.
+hidden="$denied|$missing|Code: 40[45]|invalid character"
 no_answer='Code: (404|500|504)|deadline exceeded|Timeout exceeded'
 
 # output_or_error COMMAND... prints its standard output, and its standard error only if
@@ -117,11 +117,12 @@ with_body() { printf %s "$body" | "$@"; }
 talk_to() { export VAULT_ADDR="$1" BAO_ADDR="$1"; }
 
 # at NODE COMMAND... runs the command against another node. It fails if the command does,
-# or if that node is out of reach, is sealed or denies the token.
+# or if that node is out of reach, is sealed or denies the token. A node is also out of
+# reach if its listener refuses requests that have not come through a load balancer.
 at() {
   answer=$(talk_to "$1" && shift && "$@" 2>&1) && return
   if says 'Code: (429|[0-9]+\. Errors)'; then
-    says "$denied|Code: 503" || die "$answer"
+    says "$denied|Code: (40[04]|503)" || die "$answer"
   fi
   return 1
 }
