@@ -105,6 +105,27 @@ func TestHolders_NamesAnUnwrapperWhoseReadIsInNoLog(t *testing.T) {
 	})
 }
 
+func TestHolders_AMaskLinksNoUnwrapToARead(t *testing.T) {
+	log := load(t, "vault/*/audit")
+	query := Query{TokenID: idOf(log.first(showsID))}
+	for _, mask := range masks {
+		masked := log.changed(func(e *auditlog.Entry) {
+			if isWrapped(e) {
+				e.Response.WrapInfo.Token = mask
+			}
+			if isUnwrap(e) {
+				e.Request.Data = auditlog.RequestData{}
+				e.Auth.ClientToken = mask
+			}
+		})
+		rows, gaps := masked.collect(query).Access()
+		assert.Len(t, gaps, 3, "the unwraps with no read, under the mask %s", mask)
+		for _, row := range rows {
+			assert.Empty(t, row.UnwrappedBy, mask)
+		}
+	}
+}
+
 func TestHolders_NamesAnotherCatalogEntryThatHandedOutTheToken(t *testing.T) {
 	log := load(t, "vault/*/audit")
 	read := log.first(showsID).changed(func(e *auditlog.Entry) { e.Request.MountType = "avinode-eu" })

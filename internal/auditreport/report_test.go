@@ -142,11 +142,27 @@ func TestAccess_CountsEachRequestOnce(t *testing.T) {
 			"log_raw":        load(t, server+"/*/raw"),
 			"responses only": log.where((*auditlog.Entry).IsResponse),
 			"no mount_point": log.changed(func(e *auditlog.Entry) { e.Request.MountPoint = "" }),
-			"masked IDs":     log.changed(func(e *auditlog.Entry) { e.Request.ID = "***" }),
 		} {
 			assert.Equal(t, want, variant.rows(Query{}), name)
 			assert.Equal(t, log.changes(Query{}), variant.changes(Query{}), name)
 			assert.Empty(t, variant.collect(Query{}).Gaps(), name)
+		}
+	})
+}
+
+// masks are what log pipelines put in place of a token, a hash or an ID.
+var masks = []string{
+	"***", "[FILTERED]", "<uuid>", "xxxxxxxx", "hmac-sha256:REDACTED_VALUE", "[Removed by the log pipeline]",
+	"REDACTED_BY_THE_LOG_PIPELINE", "hvs." + strings.Repeat("X", 24), "00000000-0000-0000-0000-000000000000",
+}
+
+func TestAccess_RequestsWhoseIDsAreMaskedStayApart(t *testing.T) {
+	onEachServer(t, func(t *testing.T, _ string, log entries) {
+		for _, mask := range masks {
+			masked := log.changed(func(e *auditlog.Entry) { e.Request.ID = mask })
+			assert.Equal(t, log.rows(Query{}), masked.rows(Query{}), mask)
+			assert.Equal(t, log.changes(Query{}), masked.changes(Query{}), mask)
+			assert.Empty(t, masked.collect(Query{}).Gaps(), mask)
 		}
 	})
 }

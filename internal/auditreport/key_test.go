@@ -1,0 +1,33 @@
+package auditreport
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestKeyOf_TakesNoValueOfVaultsForAMask(t *testing.T) {
+	const (
+		hex    = "0123456789abcdef"
+		base62 = hex + "ghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+	)
+	rng := rand.New(rand.NewPCG(1, 0))
+	random := func(alphabet string, length int) string {
+		text := make([]byte, length)
+		for i := range text {
+			text[i] = alphabet[rng.IntN(len(alphabet))]
+		}
+		return string(text)
+	}
+	for range 10_000 {
+		uuid := fmt.Sprintf("%s-%s-%s-%s-%s", random(hex, 8), random(hex, 4), random(hex, 4), random(hex, 4), random(hex, 12))
+		accessor := random(base62, 24)
+		inANamespace := accessor + "." + random(base62, 5)
+		batchToken := "hvb." + random(base62+"-_", 130)
+		for _, value := range []string{uuid, accessor, inANamespace, batchToken, "hmac-sha256:" + random(hex, 64)} {
+			require.NotEqual(t, noKey, keyOf(value), value)
+		}
+	}
+}
