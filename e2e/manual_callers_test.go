@@ -189,6 +189,19 @@ func TestRunbook_ALeakerThatReadsASecondConnection(t *testing.T) {
 	assert.Equal(t, otherAPIToken, tm.read("creds/test").Data["api_token"])
 }
 
+func TestRunbook_APersonMadeTwoTokensForTheLeaker(t *testing.T) {
+	tm := startTeam(t)
+	tm.configure("test", nil)
+	admin := tm.logIn("admin")
+	first := tm.create(admin, "create", "legacy", "service")
+	second := tm.create(admin, "create", "legacy", "service")
+	tm.must(tm.with(second).Read("avinode/creds/test"))
+
+	assert.Equal(t, []string{"avinode/prod", "avinode/test"}, tm.cutOff(tm.find(first, "token-legacy")))
+	tm.checkCutOff(first, second)
+	tm.checkStillRead(admin)
+}
+
 func TestRunbook_AStolenLoginThatReadsThroughAChild(t *testing.T) {
 	tm := startTeam(t)
 	bystander := tm.logIn("app")

@@ -175,9 +175,7 @@ func (r *responder) goUp(caller string) listedToken {
 		return nil
 	case strings.HasPrefix(token["Origin"], "login"), isUnknown && !strings.HasPrefix(token["Name"], "token"):
 	case !r.isPartOfTheSystem(token["Creator"]):
-		if token["Type"] == "service" {
-			r.ask(token["Accessor"])
-		}
+		r.ask(token["Name"])
 		return nil
 	case token["Created by"] != "":
 		return r.goUp(token["Created by"])
