@@ -369,7 +369,7 @@ func TestRunbook_AJobWhoseTokensHaveAnotherEntity(t *testing.T) {
 	leaker := tm.must(asApp(job)).Auth
 	tm.isPartOfTheSystem = partOfTheLeak
 	tm.cutOff(tm.find(leaker.ClientToken, "token-run"))
-	require.NotEqual(t, leaker.EntityID, tm.disabledEntity)
+	require.NotContains(t, tm.disabledEntities, leaker.EntityID)
 
 	tm.checkCutOff(leaker.ClientToken)
 	_, err := asApp(job)

@@ -193,7 +193,7 @@ func tokenLeak() walkthrough {
 		in.oneStep(listTheTokens, nil, func(printed string) {
 			login := listedTokens(printed)[0]
 			assert.Contains(in, login["Origin"], "login")
-			in.disabledEntity = login["Entity"]
+			in.disabledEntities = []string{login["Entity"]}
 			in.placeholders["THE_ENTITY"] = login["Entity"]
 		}),
 		in.oneStep(disableTheEntity, nil, in.checkLoginDenied),

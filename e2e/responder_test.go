@@ -42,9 +42,9 @@ type responder struct {
 	// isPartOfTheSystem answers the question of step 4, given the Creator line.
 	isPartOfTheSystem func(creator string) bool
 
-	list           []listedToken // from the last step 3
-	disabledEntity string
-	treated        []string
+	list             []listedToken // from the last step 3
+	disabledEntities []string
+	treated          []string
 }
 
 func aPerson(string) bool       { return false }
@@ -194,7 +194,7 @@ func (r *responder) inNamespaceOf(token listedToken, heading string) string {
 
 // disable is step 5.
 func (r *responder) disable(login listedToken) {
-	r.disabledEntity = login["Entity"]
+	r.disabledEntities = append(r.disabledEntities, login["Entity"])
 	r.placeholders["THE_ENTITY"] = login["Entity"]
 	require.Contains(r, r.inNamespaceOf(login, disableTheEntity), "disabled: yes")
 }
@@ -203,7 +203,7 @@ func (t listedToken) key() string { return t["Name"] + t["Accessor"] + t["Issued
 
 func (r *responder) untreated() []listedToken {
 	return slices.DeleteFunc(slices.Clone(r.list), func(t listedToken) bool {
-		return t["Entity"] == r.disabledEntity || slices.Contains(r.treated, t.key())
+		return slices.Contains(r.disabledEntities, t["Entity"]) || slices.Contains(r.treated, t.key())
 	})
 }
 
