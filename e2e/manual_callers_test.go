@@ -286,6 +286,30 @@ func unwrapperLeak() walkthrough {
 	}
 }
 
+func TestRunbook_ALeakerThatReadsOneConnectionAndIsPassedAnother(t *testing.T) {
+	tm := startTeam(t)
+	tm.configure("test", nil)
+	job, leaker := tm.logIn("job"), tm.logIn("app")
+	wrapped := tm.must(tm.wrapping(job).Read("avinode/creds/test")).WrapInfo.Token
+	tm.must(tm.with(leaker).Write("sys/wrapping/unwrap", data{"token": wrapped}))
+
+	tm.cutOff(tm.find(leaker, "app"))
+	rows := columns(tm.try(listTheTokensAgain, 1), "CONNECTION", "ROLE", "UNWRAPPED_BY")
+	assert.Contains(t, rows, "test job approle (app) at 127.0.0.1")
+}
+
+func TestRunbook_AnUnknownUnwrapperThatHasALogin(t *testing.T) {
+	tm := startTeam(t)
+	job, leaker := tm.logIn("job"), tm.logIn("app")
+	wrapped := tm.must(tm.wrapping(job).Read("avinode/creds/prod")).WrapInfo.Token
+	tm.must(tm.with(wrapped).Write("sys/wrapping/unwrap", nil))
+	require.Equal(t, []string{"an unknown caller at 127.0.0.1"}, columns(tm.try(findTheUnwrapper, 0), "UNWRAPPED_BY"))
+
+	tm.cutOff("app")
+	tm.checkCutOff(leaker)
+	tm.checkStillRead(job)
+}
+
 func TestRunbook_ALeakerBehindAProxyThatLogsInForIt(t *testing.T) {
 	if embedded {
 		t.Skip("NOT RUN: set VAULT_BIN to a vault or a bao")

@@ -197,11 +197,16 @@ func tokenLeak() walkthrough {
 			in.placeholders["THE_ENTITY"] = login["Entity"]
 		}),
 		in.oneStep(disableTheEntity, nil, in.checkLoginDenied),
-		in.oneStep(listTheTokensAgain, nil, func(printed string) {
-			in.list = listedTokens(printed)
-			assert.Empty(in, in.untreated())
-			assert.Equal(in, []string{"avinode/prod"}, in.connectionsRead(printed))
-		}),
+		{listTheTokensAgain, []step{
+			in.step(nil, func(printed string) {
+				in.list = listedTokens(printed)
+				assert.Empty(in, in.untreated())
+				assert.Equal(in, []string{"avinode/prod"}, in.connectionsRead(printed))
+			}),
+			in.step(nil, func(printed string) {
+				assert.Subset(in, columns(printed, "ROLE", "UNWRAPPED_BY"), []string{"innocent -", "leaker -"})
+			}),
+		}},
 		{"Making applications read again", []step{{notRun: "it needs a Kubernetes cluster"}}},
 	}
 	return walkthrough{
