@@ -492,6 +492,19 @@ func TestRunbook_TheCheckCatchesALeakerThatRefreshesBeforeStep10(t *testing.T) {
 	assert.Equal(t, []string{"token-spare"}, tm.checkReaders())
 }
 
+func TestRunbook_TheCheckFailsIfTheLogWasRotatedOutOfReach(t *testing.T) {
+	tm := startTeam(t)
+	second := tm.cutOffOneOfTwoTokens()
+	tm.replaceTokens("avinode/prod")
+	tm.statusFor(second)
+	rotated := tm.auditLog()
+	tm.run("true >" + tm.vault.Dir() + "/audit.log")
+	assert.False(t, tm.logsBeginBeforeTheCutOff(tm.try(checkTheReaders, 0)))
+
+	tm.saveHere("logs/rotated", rotated)
+	assert.Equal(t, []string{"token-spare"}, tm.checkReaders())
+}
+
 func TestRunbook_Step10GetsNoToken(t *testing.T) {
 	tm := startTeam(t)
 	for _, tc := range []struct {

@@ -255,6 +255,14 @@ func (r *responder) replaceTokens(connections ...string) {
 	}
 }
 
+var cutOffAndSpan = regexp.MustCompile(`Entries before (\S+) are left out.\nThe logs span (\S+) `)
+
+func (r *reader) logsBeginBeforeTheCutOff(printed string) bool {
+	times := cutOffAndSpan.FindStringSubmatch(printed)
+	require.NotNil(r, times, printed)
+	return r.parseTime(times[2]).Before(r.parseTime(times[1]))
+}
+
 // readers judges what step 12 or 16 has printed, and returns the role or name of each row with reads.
 func (r *reader) readers(printed string) (callers []string) {
 	assert.Contains(r, printed, logsAreFresh)
@@ -272,4 +280,8 @@ func (r *reader) readers(printed string) (callers []string) {
 }
 
 // checkReaders is step 12.
-func (r *responder) checkReaders() []string { return r.readers(r.try(checkTheReaders, 0)) }
+func (r *responder) checkReaders() []string {
+	printed := r.try(checkTheReaders, 0)
+	assert.True(r, r.logsBeginBeforeTheCutOff(printed), printed)
+	return r.readers(printed)
+}
