@@ -271,18 +271,26 @@ func unwrapperLeak() walkthrough {
 			tm = newTeam(r, "")
 			job, leaker = tm.logIn("job"), tm.logIn("app")
 			tm.try(noteTheTime, 0)
-			r.must(passOn())
+			r.saveHere("found-token.txt", tokenOf(r.must(passOn())))
 			r.must(r.with(wrapped("test")).Write("sys/wrapping/unwrap", nil))
 			assert.Equal(r, want, columns(r.try(checkTheReaders, 0), "CONNECTION", "ROLE", "UNWRAPPED_BY"), "the check")
 		},
-		sections: []section{{findTheUnwrapper, []step{{check: func(r *reader, printed string) {
-			assert.Equal(r, want, columns(printed, "CONNECTION", "ROLE", "UNWRAPPED_BY"))
-			assert.Equal(r, []string{"avinode/prod"}, tm.cutOff("app"))
-			tm.checkCutOff(leaker)
-			r.checkStillRead(job)
-			_, err := passOn()
-			assert.Equal(r, http.StatusForbidden, statusOf(err), "an unwrap with its login")
-		}}}}},
+		sections: []section{
+			{searchWithTheHash, []step{{
+				before: func(r *reader) { require.Contains(r, r.try(findTheRow, 0), "No entry shows this token's ID") },
+				check: func(r *reader, printed string) {
+					assert.Equal(r, want[:1], columns(printed, "CONNECTION", "ROLE", "UNWRAPPED_BY"))
+				},
+			}}},
+			{findTheUnwrapper, []step{{check: func(r *reader, printed string) {
+				assert.Equal(r, want, columns(printed, "CONNECTION", "ROLE", "UNWRAPPED_BY"))
+				assert.Equal(r, []string{"avinode/prod"}, tm.cutOff("app"))
+				tm.checkCutOff(leaker)
+				r.checkStillRead(job)
+				_, err := passOn()
+				assert.Equal(r, http.StatusForbidden, statusOf(err), "an unwrap with its login")
+			}}}},
+		},
 	}
 }
 

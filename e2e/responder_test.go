@@ -29,6 +29,7 @@ const (
 	deleteTheFiles        = "17. Delete the files"
 	putInANewSecret       = "Put in a new secret"
 	revokeVaultTokens     = "Revoking Vault tokens"
+	searchWithTheHash     = "If the logs are incomplete"
 	findTheUnwrapper      = "If the leaker unwraps what another fetches"
 	replaceThePolicy      = "Replacing the policy of a batch token"
 )
