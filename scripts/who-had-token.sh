@@ -31,6 +31,7 @@
 #
 # A hash fits only what one device has written since it was last enabled, so the script
 # checks that it fits the logs within two hours of a holder, which is a token's longest life.
+# If it finds no row, it may be unable to check a TOKEN_ID_HASH.
 set -eu
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
