@@ -1,6 +1,10 @@
 package auditreport
 
-import "hash/maphash"
+import (
+	"hash/maphash"
+	"strings"
+	"unicode"
+)
 
 // key stands for a request or a Vault token. It is a hash, so that it is short, and so
 // that no token is kept from a log that shows them in clear.
@@ -19,34 +23,23 @@ func keyOf(value string) key {
 	return hash(value)
 }
 
-// looksRandom tells Vault's IDs, accessors, tokens and hashes from masks. Each of Vault's ends in
-// 24 random characters or more. A mask is shorter, has punctuation, is words, or repeats a character.
+// looksRandom tells Vault's IDs, accessors, tokens and hashes from masks. Each of Vault's is long,
+// and has a long random word in it. A mask is short, has only short words, or repeats one character.
 func looksRandom(value string) bool {
-	const length, leastVariety = 24, 5
-	if len(value) < length {
+	const accessorLength, lastPartOfAUUID = 24, 12
+	if len(value) < accessorLength {
 		return false
 	}
-	var seen [256]bool
-	var variety int
-	var hasDigit, hasLower, hasUpper bool
-	for _, c := range []byte(value[len(value)-length:]) {
-		switch {
-		case '0' <= c && c <= '9':
-			hasDigit = true
-		case 'a' <= c && c <= 'z':
-			hasLower = true
-		case 'A' <= c && c <= 'Z':
-			hasUpper = true
-		case c != '-' && c != '_' && c != '.':
-			return false
-		}
-		if !seen[c] {
-			seen[c] = true
-			variety++
+	for word := range strings.FieldsFuncSeq(value, isPunctuation) {
+		isOneCharacter := strings.Trim(word, word[:1]) == ""
+		if len(word) >= lastPartOfAUUID && !isOneCharacter {
+			return true
 		}
 	}
-	return variety >= leastVariety && (hasDigit || hasLower && hasUpper)
+	return false
 }
+
+func isPunctuation(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
 
 func hash(value string) key {
 	return key{maphash.String(seeds[0], value), maphash.String(seeds[1], value)}

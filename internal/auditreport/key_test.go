@@ -23,10 +23,11 @@ func TestKeyOf_TakesNoValueOfVaultsForAMask(t *testing.T) {
 	}
 	for range 10_000 {
 		uuid := fmt.Sprintf("%s-%s-%s-%s-%s", random(hex, 8), random(hex, 4), random(hex, 4), random(hex, 4), random(hex, 12))
+		ofAWorkflow := uuid + ".authed.workflow.wf.flow[0].f.request[0].r" // on OpenBao
 		accessor := random(base62, 24)
 		inANamespace := accessor + "." + random(base62, 5)
 		batchToken := "hvb." + random(base62+"-_", 130)
-		for _, value := range []string{uuid, accessor, inANamespace, batchToken, "hmac-sha256:" + random(hex, 64)} {
+		for _, value := range []string{uuid, ofAWorkflow, accessor, inANamespace, batchToken, "hmac-sha256:" + random(hex, 64)} {
 			require.NotEqual(t, noKey, keyOf(value), value)
 		}
 	}

@@ -153,7 +153,8 @@ func TestAccess_CountsEachRequestOnce(t *testing.T) {
 // masks are what log pipelines put in place of a token, a hash or an ID.
 var masks = []string{
 	"***", "[FILTERED]", "<uuid>", "xxxxxxxx", "hmac-sha256:REDACTED_VALUE", "[Removed by the log pipeline]",
-	"REDACTED_BY_THE_LOG_PIPELINE", "hvs." + strings.Repeat("X", 24), "00000000-0000-0000-0000-000000000000",
+	"hvs.REDACTED_VAULT_TOKEN", "REDACTED_HMAC_SHA256_VALUE", "[CONFIDENTIAL]", strings.Repeat("*", 64),
+	"hvs." + strings.Repeat("X", 24), "00000000-0000-0000-0000-000000000000",
 }
 
 func TestAccess_RequestsWhoseIDsAreMaskedStayApart(t *testing.T) {
