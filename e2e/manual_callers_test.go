@@ -477,7 +477,7 @@ func TestRunbook_TheCheckCatchesALeakerThatReadsAfterAFailover(t *testing.T) {
 	allNodes := r.placeholders["THE_NODES"]
 	r.placeholders["THE_NODES"] = "node-2 unreachable"
 	r.try(saveTheScript, 0)
-	r.contains(r.try(checkTheReaders, 0), "No log from unreachable", "DO NOT have your latest request")
+	r.contains(r.try(checkTheReaders, 0), "No log from unreachable", logsLackRequest)
 
 	r.placeholders["THE_NODES"] = allNodes
 	r.try(saveTheScript, 0)
@@ -502,12 +502,13 @@ func TestRunbook_TheCheckCatchesALeakerThatRefreshesBeforeStep10(t *testing.T) {
 
 func TestRunbook_TheCheckFailsIfTheLogWasRotatedOutOfReach(t *testing.T) {
 	tm := startTeam(t)
+	tm.save(tm.vault.Dir(), "audit.log.1", tm.auditLog()) // so that the logs still begin before the cut-off
 	second := tm.cutOffOneOfTwoTokens()
 	tm.replaceTokens("avinode/prod")
 	tm.statusFor(second)
 	rotated := tm.auditLog()
 	tm.run("true >" + tm.vault.Dir() + "/audit.log")
-	assert.False(t, tm.logsBeginBeforeTheCutOff(tm.try(checkTheReaders, 0)))
+	assert.Contains(t, tm.try(checkTheReaders, 0), logsLackRequest)
 
 	tm.saveHere("logs/rotated", rotated)
 	assert.Equal(t, []string{"token-spare"}, tm.checkReaders())

@@ -34,7 +34,11 @@ const (
 	replaceThePolicy      = "Replacing the policy of a batch token"
 )
 
-const logsAreFresh = "The logs have your latest request."
+// The script that fetches the logs ends with one of these.
+const (
+	logsAreFresh    = "The logs have all your requests."
+	logsLackRequest = "The logs DO NOT have all your requests."
+)
 
 // A responder knows only what the runbook's commands print, and decides by the runbook's tables.
 type responder struct {
@@ -256,14 +260,6 @@ func (r *responder) replaceTokens(connections ...string) {
 	}
 }
 
-var cutOffAndSpan = regexp.MustCompile(`Entries before (\S+) are left out.\nThe logs span (\S+) `)
-
-func (r *reader) logsBeginBeforeTheCutOff(printed string) bool {
-	times := cutOffAndSpan.FindStringSubmatch(printed)
-	require.NotNil(r, times, printed)
-	return r.parseTime(times[2]).Before(r.parseTime(times[1]))
-}
-
 // readers judges what step 12 or 16 has printed, and returns the role or name of each row with reads.
 func (r *reader) readers(printed string) (callers []string) {
 	assert.Contains(r, printed, logsAreFresh)
@@ -281,8 +277,4 @@ func (r *reader) readers(printed string) (callers []string) {
 }
 
 // checkReaders is step 12.
-func (r *responder) checkReaders() []string {
-	printed := r.try(checkTheReaders, 0)
-	assert.True(r, r.logsBeginBeforeTheCutOff(printed), printed)
-	return r.readers(printed)
-}
+func (r *responder) checkReaders() []string { return r.readers(r.try(checkTheReaders, 0)) }
