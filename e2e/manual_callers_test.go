@@ -512,6 +512,11 @@ func TestRunbook_TheCheckFailsIfTheLogWasRotatedOutOfReach(t *testing.T) {
 
 	tm.saveHere("logs/rotated", rotated)
 	assert.Equal(t, []string{"token-spare"}, tm.checkReaders())
+
+	tm.run("rm logs/rotated") // It is lost for good.
+	assert.Contains(t, tm.try(fetchTheLogs, 0), logsLackRequest)
+	tm.run("rm requests.txt")
+	assert.Contains(t, tm.try(fetchTheLogs, 0), logsAreFresh)
 }
 
 func TestRunbook_Step10GetsNoToken(t *testing.T) {
