@@ -436,6 +436,22 @@ func TestRunbook_ALeakerWhoseTokensAreOlderThanTheLogs(t *testing.T) {
 	tm.checkCutOff(login, parent, child, ofRoot)
 }
 
+func TestRunbook_ALeakerThatIsNotInTheLogs(t *testing.T) {
+	tm := startTeam(t)
+	login := tm.must(tm.tryLogIn("job")).Auth
+	orphan := tm.create(login.ClientToken, "create-orphan", "spare", "service")
+	tm.run("true >" + tm.vault.Dir() + "/audit.log")
+	tm.try(fetchTheLogs, 0)
+	tm.placeholders["THE_LEAKER"] = "job"
+	require.Contains(t, tm.try(listTheTokens, 0), "No rows.")
+
+	tm.sys("identity/entity/id/"+login.EntityID, data{"disabled": true})
+	tm.must(tm.vault.Logical().Delete("auth/approle/role/job"))
+	require.Equal(t, http.StatusOK, tm.statusFor(orphan), "before its policy is replaced")
+	tm.replacePolicy("application")
+	tm.checkCutOff(login.ClientToken, orphan)
+}
+
 func TestRunbook_ALogThatComesLateShowsAnUnusedOrphan(t *testing.T) {
 	tm := startTeam(t)
 	leaker := tm.logIn("job")
