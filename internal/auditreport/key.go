@@ -23,8 +23,8 @@ func keyOf(value string) key {
 	return hash(value)
 }
 
-// looksRandom tells Vault's IDs, accessors, tokens and hashes from masks. Each of Vault's is long,
-// and has a long random word in it. A mask is short, has only short words, or repeats one character.
+// looksRandom tells Vault's IDs, accessors, tokens and hashes from masks. What Vault generates is
+// long, and has a long random word in it. A mask is short, has only short words, or repeats one character.
 func looksRandom(value string) bool {
 	const accessorLength, lastPartOfAUUID = 24, 12
 	if len(value) < accessorLength {
