@@ -93,6 +93,21 @@ func TestRun_ExitsWith1ForABadFlagOrAMissingFile(t *testing.T) {
 	}
 }
 
+func TestRun_ExitsWith1IfTheRowsCannotBeWritten(t *testing.T) {
+	reader, closed := io.Pipe()
+	require.NoError(t, reader.Close())
+	var complaint strings.Builder
+	assert.Equal(t, exitUsage, run([]string{"access", vaultLog}, console{out: closed, err: &complaint}))
+	assert.Contains(t, complaint.String(), io.ErrClosedPipe.Error())
+}
+
+func TestRun_SaysWhichPeriodItCovers(t *testing.T) {
+	got := runOn("", "access", "-since=2020-01-01", "-until=2120-01-01", vaultLog)
+	assert.Equal(t, exitComplete, got.exit)
+	assert.Equal(t, runOn("", "access", vaultLog).out, got.out)
+	assert.Contains(t, got.err, "Entries before 2020-01-01T00:00:00Z are left out.\nEntries from 2120-01-01T00:00:00Z on are left out.")
+}
+
 func TestRun_GivesHelpAndItsVersion(t *testing.T) {
 	for _, args := range [][]string{{"-help"}, {"--help"}, {"access", "-h"}} {
 		assert.Equal(t, result{out: help}, runOn("", args...), args)
@@ -276,6 +291,12 @@ func TestTokens_TheTableLeavesOutOnlyLoginsThatAnEntityCovers(t *testing.T) {
 	assert.Equal(t, 19, strings.Count(out.String(), "accessor-"))
 	assert.Contains(t, out.String(), "2 earlier logins")
 	assert.Contains(t, out.String(), "21 tokens in all. Connections read: avinode/created, avinode/login\n")
+}
+
+func TestTokens_TheTableGivesABatchTokensExpiryAndReads(t *testing.T) {
+	table := runOn("", "tokens", "-caller=token-batch", vaultLog).out
+	assert.Regexp(t, `Expires +20\S+Z\n`, table)
+	assert.Regexp(t, `Reads +1 of avinode/prod, from 127.0.0.1, the last at 20\S+Z\n`, table)
 }
 
 func TestProgress_ShowsOnlyOnATerminalAndOnlyForALongRun(t *testing.T) {

@@ -251,6 +251,8 @@ func TestReader_AccountsForEveryLine(t *testing.T) {
 		"an export of text that is cut off": {record(object{"values": []string{request, request, request}})[:3*len(request)], 0, "line 1: " + cut},
 		"indented JSON that is cut":         {whole + indented(response)[:500] + "\n", 1, "line 2: " + cut},
 		"a part of an ended process":        {journald("1", response[:500]) + journald("2", request), 1, "line 1: " + cut},
+		"a part after a whole split entry":  {journald("1", request[:500]) + journald("1", request[500:]) + journald("1", response[:500]) + journald("2", request), 2, "line 3: " + cut},
+		"parts that end, and are cut":       {whole + cri("stdout P", response[:500]) + cri("stdout F", response[500:600]), 1, "line 2: " + cut},
 		"a long record that is cut":         {`{"log":"` + strings.Repeat("a", 9000) + "\n" + docker("stdout", whole), 1, "line 1: " + cut},
 		"nesting with no end":               {whole + strings.Repeat(`{"a":[`, 20_000) + "\n" + whole, 2, "line 2: " + cut},
 		"deep nesting":                      {whole + `{"a":` + strings.Repeat("[", 30_000) + strings.Repeat("]", 30_000) + "}\n", 1, "line 2: " + cut},

@@ -95,6 +95,10 @@ func TestHolders_NamesAnUnwrapperWhoseReadIsInNoLog(t *testing.T) {
 		assert.Len(t, gaps, 3)
 		assert.Contains(t, fmt.Sprint(gaps), `the caller "root" at 127.0.0.1 unwrapped`)
 
+		_, end := log.collect(Query{}).Span()
+		_, gaps = withoutReads.access(Query{TokenID: query.TokenID, Since: end.Add(time.Minute)})
+		assert.Empty(t, gaps, "outside the period")
+
 		aYearAgo := withoutReads.changed(func(e *auditlog.Entry) {
 			if isUnwrap(e) {
 				e.Time = e.Time.AddDate(-1, 0, 0)

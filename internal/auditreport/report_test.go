@@ -204,6 +204,21 @@ func TestAccess_AReadWithNoAnswerInTheLogIsUncertain(t *testing.T) {
 	})
 }
 
+func TestAccess_ARowHasWhatAnyDeviceShows(t *testing.T) {
+	read := load(t, "vault/*/audit").first(showsID)
+	read[0].Time = read[1].Time.Add(-time.Minute)
+	sparse := read.changed(func(e *auditlog.Entry) {
+		e.Auth.EntityID = ""
+		e.Request.RemoteAddress = ""
+		e.Response.Data = auditlog.ResponseData{}
+	})
+	want, _ := read.collect(Query{}).Access()
+	for _, log := range []entries{slices.Concat(read, sparse), slices.Concat(sparse, read)} {
+		rows, _ := log.collect(Query{}).Access()
+		assert.Equal(t, want, rows)
+	}
+}
+
 func TestAccess_AnUnwrapBringsItsReadIntoThePeriod(t *testing.T) {
 	log := load(t, "vault/*/audit")
 	_, end := log.collect(Query{}).Span()
@@ -242,6 +257,7 @@ func TestQuery_ChoosesRows(t *testing.T) {
 		assert.Equal(t, tc.want, log.rows(tc.query), name)
 	}
 	assert.Equal(t, []string{"create avinode/config/test ok"}, log.changes(Query{Connections: []string{"test"}}))
+	assert.NotContains(t, log.changes(Query{Connections: []string{"*"}}), "update sys/mounts/avinode ok")
 	assert.Equal(t, []string{"update avinode/rotate/prod denied"}, log.changes(Query{Callers: []string{"token-intruder"}}))
 	assert.Equal(t, []string{"update eu/sys/mounts/avinode ok", "create eu/avinode/config/prod ok"}, log.changes(Query{Mounts: []string{"eu/*"}}))
 }
@@ -287,6 +303,7 @@ func TestGaps_LogsThatCannotHaveTheAnswer(t *testing.T) {
 	log := load(t, "openbao/*/audit")
 	assert.Contains(t, fmt.Sprint(log.collect(Query{Plugin: "charter"}).Gaps()), "No entry is of the plugin named charter")
 	assert.Empty(t, log.collect(Query{Callers: []string{"nobody"}}).Gaps())
+	assert.Empty(t, log.first(showsID)[:1].collect(Query{}).Gaps(), "a request that was neither served nor forwarded")
 
 	// This node is a standby until the first one steps down.
 	stepDown := log.where(hasPath("sys/step-down"))[0].Time

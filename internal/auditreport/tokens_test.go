@@ -99,6 +99,21 @@ func TestTokens_ALoginIsKnownByItsPathAndNotByItsName(t *testing.T) {
 	assert.Equal(t, "eu/", log.tokens("token-european")[0].Namespace)
 }
 
+func TestTokens_AWrappedLoginIsKnownByItsAccessor(t *testing.T) {
+	log := load(t, "vault/*/audit")
+	login := log.first(hasPath("auth/approle/login"))
+	accessor := login[1].Response.Auth.Accessor
+	wrapped := login.changed(func(e *auditlog.Entry) {
+		e.Response.Auth = auditlog.Auth{}
+		e.Response.WrapInfo = log.first(isWrapped)[1].Response.WrapInfo
+		e.Response.WrapInfo.WrappedAccessor = accessor
+	})
+	read := log.first(func(e *auditlog.Entry) bool { return showsID(e) && e.Auth.Accessor == accessor })
+	tokens := slices.Concat(wrapped, read).tokens("billing")
+	require.Equal(t, []string{"approle:billing service login orphan=yes accessors=1 reads=1"}, describe(tokens))
+	assert.Equal(t, new(shown(read[1].Time)), tokens[0].LastRead)
+}
+
 func TestTokens_AnUnwrapCountsAsARead(t *testing.T) {
 	onEachServer(t, func(t *testing.T, server string, _ entries) {
 		wrappedOnly := load(t, server+"/*/*").where(func(e *auditlog.Entry) bool { return isWrapped(e) || isUnwrap(e) })
