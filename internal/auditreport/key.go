@@ -1,10 +1,6 @@
 package auditreport
 
-import (
-	"hash/maphash"
-	"strings"
-	"unicode"
-)
+import "hash/maphash"
 
 // key stands for a request or a Vault token. It is a hash, so that it is short, and so
 // that no token is kept from a log that shows them in clear.
@@ -30,16 +26,24 @@ func looksRandom(value string) bool {
 	if len(value) < accessorLength {
 		return false
 	}
-	for word := range strings.FieldsFuncSeq(value, isPunctuation) {
-		isOneCharacter := strings.Trim(word, word[:1]) == ""
-		if len(word) >= lastPartOfAUUID && !isOneCharacter {
+	length, varies := 0, false // of the current word
+	for i, c := range []byte(value) {
+		if !isLetterOrDigit(c) {
+			length, varies = 0, false
+			continue
+		}
+		length++
+		varies = varies || length > 1 && c != value[i-1]
+		if length >= lastPartOfAUUID && varies {
 			return true
 		}
 	}
 	return false
 }
 
-func isPunctuation(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
+func isLetterOrDigit(c byte) bool {
+	return '0' <= c && c <= '9' || 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
+}
 
 func hash(value string) key {
 	return key{maphash.String(seeds[0], value), maphash.String(seeds[1], value)}
