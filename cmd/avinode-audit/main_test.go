@@ -172,6 +172,7 @@ func TestRun_SaysBrieflyWhyRowsMayBeMissing(t *testing.T) {
 	assert.Equal(t, exitIncomplete, got.exit)
 	assert.Equal(t, whole.out, got.out)
 	assert.Contains(t, got.err, fmt.Sprintf("standard input:%d: an entry is cut short or cannot be read. This holds for 1000 lines", lines+1))
+	assert.Contains(t, got.err, fmt.Sprintf("the last is line %d.", lines+1000))
 	assert.Less(t, len(got.err), 500)
 	assert.NotContains(t, got.err, "The next entry")
 
@@ -184,6 +185,7 @@ func TestRun_SaysBrieflyWhyRowsMayBeMissing(t *testing.T) {
 		save(t, fmt.Sprint(dir, "/", i), text[:100]+"\n")
 	}
 	got = runOn("", "changes", dir)
+	assert.Contains(t, got.err, "The logs span no time")
 	assert.Contains(t, got.err, "91 more are left out")
 	assert.Contains(t, got.err, "No entry is of the plugin named avinode")
 	assert.Less(t, strings.Count(got.err, "\n"), 20)
@@ -293,8 +295,9 @@ func TestTokens_TheTableLeavesOutOnlyLoginsThatAnEntityCovers(t *testing.T) {
 	assert.Contains(t, out.String(), "21 tokens in all. Connections read: avinode/created, avinode/login\n")
 }
 
-func TestTokens_TheTableGivesABatchTokensExpiryAndReads(t *testing.T) {
+func TestTokens_TheTableGivesABatchTokensCreatorExpiryAndReads(t *testing.T) {
 	table := runOn("", "tokens", "-caller=token-batch", vaultLog).out
+	assert.Regexp(t, `Creator +approle, with the role billing and the entity [0-9a-f-]{36}\n`, table)
 	assert.Regexp(t, `Expires +20\S+Z\n`, table)
 	assert.Regexp(t, `Reads +1 of avinode/prod, from 127.0.0.1, the last at 20\S+Z\n`, table)
 }

@@ -319,6 +319,22 @@ func TestReader_DoesNotHoldALineThatIsTooLong(t *testing.T) {
 	assert.Equal(t, []string{"line 1: the line is over the limit of 32 MiB"}, problems)
 }
 
+func TestReader_TheLimitIsForEachLineThatIsSplit(t *testing.T) {
+	request, _ := aRead("vault")
+	const megabyte = 1 << 20
+	long := strings.Replace(request, `"request":{`, `"request":{"data":{"a":"`+strings.Repeat("a", megabyte)+`"},`, 1)
+	const lines = auditlog.MaxLine/megabyte + 1
+	entries, problems := readAll(repeated(split(long, megabyte/2, splitters["Kubernetes"]), lines))
+	assert.Empty(t, problems)
+	assert.Equal(t, lines, len(entries))
+}
+
+func TestReader_ALogOfEntriesCanHaveAnyOtherText(t *testing.T) {
+	request, _ := aRead("vault")
+	_, problems := read(request + "\nStarting the container\n")
+	assert.Empty(t, problems)
+}
+
 // reports returns every report on some logs, as JSON.
 func reports(t *testing.T, tokenID string, logs ...string) (all []string) {
 	everyone := auditreport.NewCollector(auditreport.Query{Plugin: "avinode", WantsTokens: true})

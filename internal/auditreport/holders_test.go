@@ -132,8 +132,13 @@ func TestHolders_AMaskLinksNoUnwrapToARead(t *testing.T) {
 
 func TestHolders_NamesAnotherCatalogEntryThatHandedOutTheToken(t *testing.T) {
 	log := load(t, "vault/*/audit")
-	read := log.first(showsID).changed(func(e *auditlog.Entry) { e.Request.MountType = "avinode-eu" })
-	rows, gaps := slices.Concat(read, log.where(hasPath("avinode/refresh/prod"))).access(Query{TokenID: idOf(read)})
-	assert.Empty(t, rows)
-	assert.Contains(t, fmt.Sprint(gaps), "-plugin=avinode-eu")
+	for _, path := range []string{"eu/creds/prod", "eu/refresh/prod"} {
+		read := log.first(showsID).changed(func(e *auditlog.Entry) {
+			e.Request.MountType = "avinode-eu"
+			e.Request.Path = path
+		})
+		rows, gaps := slices.Concat(read, log.where(hasPath("avinode/refresh/prod"))).access(Query{TokenID: idOf(read)})
+		assert.Empty(t, rows, path)
+		assert.Contains(t, fmt.Sprint(gaps), "-plugin=avinode-eu", path)
+	}
 }

@@ -219,6 +219,17 @@ func TestAccess_ARowHasWhatAnyDeviceShows(t *testing.T) {
 	}
 }
 
+func TestAccess_ARowSaysWhoUnwrappedItsReads(t *testing.T) {
+	onEachServer(t, func(t *testing.T, _ string, log entries) {
+		rows, _ := log.collect(Query{Callers: []string{"billing"}}).Access()
+		var unwrappers []string
+		for _, u := range rows[0].UnwrappedBy {
+			unwrappers = append(unwrappers, u.text()+" at "+u.Address)
+		}
+		assert.Equal(t, []string{" at 127.0.0.1", "approle:jobs at 127.0.0.1", "root at 127.0.0.1"}, unwrappers)
+	})
+}
+
 func TestAccess_AnUnwrapBringsItsReadIntoThePeriod(t *testing.T) {
 	log := load(t, "vault/*/audit")
 	_, end := log.collect(Query{}).Span()
@@ -273,6 +284,17 @@ func TestChanges_GivesEachOutcome(t *testing.T) {
 		quoting := rotations[9:].changed(func(e *auditlog.Entry) { e.Error = "1 error occurred:\n\t* the proxy said: permission denied\n\n" })
 		assert.Equal(t, []string{rotate + "failed"}, quoting.changes(Query{}))
 	})
+}
+
+func TestChanges_HasTheFieldsThatAnyDeviceShows(t *testing.T) {
+	write := load(t, "vault/*/audit").first(hasPath("avinode/rotate/prod"))
+	sparse := write.changed(func(e *auditlog.Entry) { e.Request.Data = auditlog.RequestData{} })
+	assert.Contains(t, slices.Concat(sparse, write).collect(Query{}).Changes()[0].Fields, "client_secret")
+}
+
+func TestChanges_AReadOfTheMountIsNone(t *testing.T) {
+	reads := load(t, "vault/*/audit").changed(func(e *auditlog.Entry) { e.Request.Operation = "read" })
+	assert.Empty(t, reads.changes(Query{}))
 }
 
 func TestChanges_AMountIsOursOnlyWhileThePluginIsThere(t *testing.T) {

@@ -99,6 +99,19 @@ func TestTokens_ALoginIsKnownByItsPathAndNotByItsName(t *testing.T) {
 	assert.Equal(t, "eu/", log.tokens("token-european")[0].Namespace)
 }
 
+func TestTokens_ARenewalIsNoLogin(t *testing.T) {
+	renewal := load(t, "vault/*/audit").first(hasPath("auth/approle/login")).changed(func(e *auditlog.Entry) {
+		e.Request.Path = "auth/token/renew-self"
+	})
+	assert.Empty(t, renewal.tokens("billing"))
+}
+
+func TestTokens_HasEachPolicyThatATokenHasHad(t *testing.T) {
+	read := load(t, "vault/*/audit").first(showsID)
+	inAGroup := read.changed(func(e *auditlog.Entry) { e.Auth.Policies = []string{"default", "of-a-group"} })
+	assert.Equal(t, []string{"application", "default", "of-a-group"}, slices.Concat(read, inAGroup).tokens("billing")[0].Policies)
+}
+
 func TestTokens_AWrappedLoginIsKnownByItsAccessor(t *testing.T) {
 	log := load(t, "vault/*/audit")
 	login := log.first(hasPath("auth/approle/login"))
