@@ -71,6 +71,11 @@ func (tm *team) create(creator, endpoint, name, kind string) string {
 	return tm.must(tm.with(creator).Write(tm.namespace+"auth/token/"+endpoint, body)).Auth.ClientToken
 }
 
+// readWrapped reads a connection's token in a wrapped response, and returns the wrapping token.
+func (tm *team) readWrapped(vaultToken, connection string) string {
+	return tm.must(tm.wrapping(vaultToken).Read(tm.mount + "/creds/" + connection)).WrapInfo.Token
+}
+
 // statusFor is that of a read of the token.
 func (r *reader) statusFor(vaultToken string) int {
 	_, err := r.with(vaultToken).Read(r.mount + "/creds/prod")
@@ -255,11 +260,8 @@ func TestRunbook_TheLogsAreOfTwoAuditDevices(t *testing.T) {
 func unwrapperLeak() walkthrough {
 	var tm *team
 	var job, leaker string
-	wrapped := func(connection string) string {
-		return tm.must(tm.wrapping(job).Read("avinode/creds/" + connection)).WrapInfo.Token
-	}
 	passOn := func() (*api.Secret, error) {
-		return tm.with(leaker).Write("sys/wrapping/unwrap", data{"token": wrapped("prod")})
+		return tm.with(leaker).Write("sys/wrapping/unwrap", data{"token": tm.readWrapped(job, "prod")})
 	}
 	want := []string{"prod job approle (app) at 127.0.0.1", "test job an unknown caller at 127.0.0.1"}
 	return walkthrough{
@@ -272,7 +274,7 @@ func unwrapperLeak() walkthrough {
 			job, leaker = tm.logIn("job"), tm.logIn("app")
 			tm.try(noteTheTime, 0)
 			r.saveHere("found-token.txt", tokenOf(r.must(passOn())))
-			r.must(r.with(wrapped("test")).Write("sys/wrapping/unwrap", nil))
+			r.must(r.with(tm.readWrapped(job, "test")).Write("sys/wrapping/unwrap", nil))
 			assert.Equal(r, want, columns(r.try(checkTheReaders, 0), "CONNECTION", "ROLE", "UNWRAPPED_BY"), "the check")
 		},
 		sections: []section{
@@ -298,7 +300,7 @@ func TestRunbook_ALeakerThatReadsOneConnectionAndIsPassedAnother(t *testing.T) {
 	tm := startTeam(t)
 	tm.configure("test", nil)
 	job, leaker := tm.logIn("job"), tm.logIn("app")
-	wrapped := tm.must(tm.wrapping(job).Read("avinode/creds/test")).WrapInfo.Token
+	wrapped := tm.readWrapped(job, "test")
 	tm.must(tm.with(leaker).Write("sys/wrapping/unwrap", data{"token": wrapped}))
 
 	tm.cutOff(tm.find(leaker, "app"))
@@ -309,7 +311,7 @@ func TestRunbook_ALeakerThatReadsOneConnectionAndIsPassedAnother(t *testing.T) {
 func TestRunbook_AnUnknownUnwrapperThatHasALogin(t *testing.T) {
 	tm := startTeam(t)
 	job, leaker := tm.logIn("job"), tm.logIn("app")
-	wrapped := tm.must(tm.wrapping(job).Read("avinode/creds/prod")).WrapInfo.Token
+	wrapped := tm.readWrapped(job, "prod")
 	tm.must(tm.with(wrapped).Write("sys/wrapping/unwrap", nil))
 	require.Equal(t, []string{"an unknown caller at 127.0.0.1"}, columns(tm.try(findTheUnwrapper, 0), "UNWRAPPED_BY"))
 
@@ -427,7 +429,7 @@ func TestRunbook_ALeakerWhoseTokensAreOlderThanTheLogs(t *testing.T) {
 	parent := tm.logIn("job")
 	child := tm.create(parent, "create", "terraform", "service")
 	ofRoot := tm.create(tm.vault.Token(), "create", "old", "service")
-	tm.run("true >" + tm.vault.Dir() + "/audit.log")
+	tm.emptyAuditLog()
 
 	tm.cutOff(tm.find(login, "app"))
 	tm.isPartOfTheSystem = partOfTheLeak // It is not sure.
@@ -440,7 +442,7 @@ func TestRunbook_ALeakerThatIsNotInTheLogs(t *testing.T) {
 	tm := startTeam(t)
 	login := tm.must(tm.tryLogIn("job")).Auth
 	orphan := tm.create(login.ClientToken, "create-orphan", "spare", "service")
-	tm.run("true >" + tm.vault.Dir() + "/audit.log")
+	tm.emptyAuditLog()
 	tm.try(fetchTheLogs, 0)
 	tm.placeholders["THE_LEAKER"] = "job"
 	require.Contains(t, tm.try(listTheTokens, 0), "No rows.")
@@ -457,7 +459,7 @@ func TestRunbook_ALogThatComesLateShowsAnUnusedOrphan(t *testing.T) {
 	leaker := tm.logIn("job")
 	orphan := tm.create(leaker, "create-orphan", "spare", "service")
 	lateLog := tm.auditLog()
-	tm.run("true >" + tm.vault.Dir() + "/audit.log")
+	tm.emptyAuditLog()
 	caller := tm.find(leaker, "job")
 	tm.cutOff(caller)
 	tm.checkCutOff(leaker)
@@ -523,7 +525,7 @@ func TestRunbook_TheCheckFailsIfTheLogWasRotatedOutOfReach(t *testing.T) {
 	tm.replaceTokens("avinode/prod")
 	tm.statusFor(second)
 	rotated := tm.auditLog()
-	tm.run("true >" + tm.vault.Dir() + "/audit.log")
+	tm.emptyAuditLog()
 	assert.Contains(t, tm.try(checkTheReaders, 0), logsLackRequest)
 
 	tm.saveHere("logs/rotated", rotated)

@@ -232,6 +232,9 @@ var simulatorToken = regexp.MustCompile(`\$[A-Z2-7]{26}@\+[A-Z2-7]{26}`)
 // auditLog is that of the reader's own node.
 func (r *reader) auditLog() string { return r.file(r.vault.Dir() + "/audit.log") }
 
+// emptyAuditLog does what a rotation does that moves the log out of reach.
+func (r *reader) emptyAuditLog() { r.run("true >" + r.vault.Dir() + "/audit.log") }
+
 // reachNodes gives the reader an scp that copies the logs of these nodes.
 func (r *reader) reachNodes(nodes ...*env) {
 	var names []string
