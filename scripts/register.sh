@@ -208,12 +208,13 @@ stores_version() { mount_has plugin_version "$version"; }
 # running even on a node that started without its file.
 gives_help() {
   ask cli path-help "$mount/" && return
+  cause=$answer
   expect "$no_answer"
   return 1
 }
 
 # A passing fault of the server looks like one of the mount. So serves fails only if
-# the mount fails twice, and the server answers in between.
+# the mount fails twice, and the server answers in between. cause then has the error.
 serves() {
   gives_help && return
   is_mounted && gives_help
@@ -222,7 +223,7 @@ serves() {
 # failed_to_start holds, after serves has failed, if the node could not run the plugin when
 # it started. A reload then brings back reads only, where after a failed reload it brings
 # back writes too.
-failed_to_start() { says 'backend is nil'; }
+failed_to_start() { echo "$cause" | grep -q 'backend is nil'; }
 
 # make_mount VERSION takes the pinned version if VERSION is empty.
 make_mount() {
@@ -419,7 +420,7 @@ restart="Its writes fail until you restart the active node, with the plugin's fi
 namespace=${BAO_NAMESPACE:-${VAULT_NAMESPACE:-}}
 catalog_is_shared=${namespace:+"
 The catalog is in the root namespace. If this token is of $namespace, have someone with a token of the root namespace run this, with the same VAULT_NAMESPACE."}
-standbys='' running_version='' is_down='' needs_restart='' entry_sum=''
+standbys='' running_version='' cause='' is_down='' needs_restart='' entry_sum=''
 written='' reloaded='' undone='' may_have_entry='' is_up_to_date=''
 
 talk_to_active_node
