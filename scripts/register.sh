@@ -14,7 +14,8 @@
 # If Vault has pinned another version, the script only registers the file, and fails
 # with the command that moves the pin.
 #
-# A failure that the script does not recognise, such as a 429, stops it with that error.
+# A failure stops the script if it is the active node's 429, or if a write depends on the
+# answer. After any other, the script goes on, and says what it could not check.
 #
 #   VAULT_BIN       the CLI; vault or bao by default
 #   PLUGIN_NAME     the name in the catalog; avinode by default
@@ -66,6 +67,7 @@ done
 # The failures that the script recognises, as vault and bao word them.
 denied='permission denied|Code: 40[13]|only available in root namespace'
 missing='[Nn]o value found|[Ff]ield .* not present'
+over_quota='Code: 429|rate limit quota exceeded'
 # A gateway can also hide a path behind a 405, or a 404 whose page is not JSON.
 hidden="$denied|$missing|Code: 40[45]|invalid character"
 no_answer='Code: (404|500|504)|deadline exceeded|Timeout exceeded'
@@ -100,6 +102,9 @@ empty_if() {
   answer=
 }
 
+# go_on is for a failure on whose answer no write depends.
+go_on() { ! says "$over_quota" || stop; }
+
 # shared BODY ARG... is ask for what all namespaces share. Those paths are in the root
 # namespace, but OpenBao before 2.6.3 lets a namespace's own token use them through
 # that namespace.
@@ -133,14 +138,19 @@ answers() (
   mount_field type
 )
 
-leader_field() { ask root read -field="$1" sys/leader || empty_if "$hidden"; }
+# describe ARG... reads a path that only describes the server, and gives nothing if that fails.
+describe() {
+  ask root read "$@" && return
+  go_on
+  answer=
+}
 
 # An OpenBao standby serves reads and reloads by itself, from a copy that lags.
 talk_to_active_node() {
-  leader_field leader_address
+  describe -field=leader_address sys/leader
   active=$answer
   [ -n "$active" ] || return 0
-  leader_field is_self
+  describe -field=is_self sys/leader
   [ "$answer" != true ] || return 0
   if at "$active" answers; then
     talk_to "$active"
@@ -153,18 +163,21 @@ talk_to_active_node() {
 # OpenBao's versions start at 2, and Vault's have reached it. But only Vault's health
 # says whether it is Enterprise.
 identify_server() {
-  ask root read -field=version sys/seal-status || empty_if "$hidden"
+  describe -field=version sys/seal-status
   server_version=$answer
+  [ -n "$server_version" ] || warn "Cannot read sys/seal-status, so the server's version is not known."
   product=vault
   case $server_version in 1.*) return 0 ;; esac
   # The CLI takes a 429 from this path for an answer, and shows its error only if raw.
-  # An old CLI lacks that format.
-  ask root read -format=raw sys/health standbyok=true perfstandbyok=true || empty_if "$hidden|Invalid output format"
+  describe -format=raw sys/health standbyok=true perfstandbyok=true
   case $answer in
     *'"enterprise"'*) ;;
     *'"initialized"'*) product=openbao ;;
-    *'"errors"'* | *'Too Many Requests'*) stop ;;
-    *) product= ;; # A gateway can answer health checks itself.
+    *)
+      go_on
+      product=
+      warn "Cannot read sys/health, so the server gets the care that OpenBao needs."
+      ;;
   esac
 }
 
@@ -260,7 +273,7 @@ may_be_pinned() {
   if ask root read -field=version "$pin"; then
     [ "$answer" = "$version" ]
   else
-    expect "$hidden"
+    go_on
     ! says "$missing" && can_pin
   fi
 }
@@ -404,13 +417,14 @@ catch_up() {
 
 # find_standbys sets standbys to those that the active node has heard from in the last seconds.
 find_standbys() {
-  leader_field ha_enabled
+  unchecked="so no standby is checked. After an upgrade on OpenBao, restart each."
+  describe -field=ha_enabled sys/leader
+  [ -n "$answer" ] || warn "Cannot read sys/leader, $unchecked"
   [ "$answer" = true ] || return 0
-  if ! shared '' read sys/ha-status; then
-    empty_if "$hidden"
-    warn "Cannot read sys/ha-status, so no standby is checked. After an upgrade on OpenBao, restart each."
-  fi
-  standbys=$(echo "$answer" | grep -o 'api_address"*: *"*[^ ",]*' | sed 's/^[^:]*: *"*//' | grep -vxF "$active" || true)
+  shared '' read sys/ha-status || go_on
+  nodes=$(echo "$answer" | grep -o 'api_address"*: *"*[^ ",]*' | sed 's/^[^:]*: *"*//')
+  [ -n "$nodes" ] || warn "Cannot read sys/ha-status, $unchecked"
+  standbys=$(echo "$nodes" | grep -vxF "$active" || true)
 }
 
 # The steps
