@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -40,8 +41,9 @@ func noFault([]string) http.Handler { return nil }
 // gateway stands between the script and Vault.
 type gateway struct {
 	*env
-	url     string
-	answers map[string]http.Handler // given in Vault's place in every run
+	url      string
+	answers  map[string]http.Handler // given in Vault's place in every run
+	notFound string                  // a page that replaces the body of each 404, as with nginx's error_page
 
 	mu       sync.Mutex
 	fault    fault
@@ -59,6 +61,15 @@ func (g *gateway) listen() string {
 	target, err := url.Parse(g.vault.Address())
 	g.check(err)
 	vault := httputil.NewSingleHostReverseProxy(target)
+	vault.ModifyResponse = func(resp *http.Response) error {
+		if g.notFound == "" || resp.StatusCode != http.StatusNotFound {
+			return nil
+		}
+		defer resp.Body.Close()
+		resp.Body = io.NopCloser(strings.NewReader(g.notFound))
+		resp.Header = http.Header{}
+		return nil
+	}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		handler := g.handlerFor(r.Method + " " + strings.Trim(strings.TrimPrefix(r.URL.Path, "/v1"), "/"))
 		if handler == nil {
@@ -80,15 +91,15 @@ func (g *gateway) handlerFor(request string) http.Handler {
 	return g.answers[request]
 }
 
-// seemAStandby has the one server stand for a standby and its active node.
-func (g *gateway) seemAStandby() { g.seemACluster(g.listen(), g.url) }
-
-// seemACluster has the server say that it is a standby, in a cluster of these two nodes.
-func (g *gateway) seemACluster(active, standby string) {
-	const nodes = `{"data":{"nodes":[{"api_address":%q,"hostname":"a"},{"api_address":%q,"hostname":"b"}]}}`
+// seemACluster has the server say that it is a standby, in a cluster of these nodes.
+func (g *gateway) seemACluster(active string, standbys ...string) {
+	var nodes []string
+	for _, address := range append(standbys, active) {
+		nodes = append(nodes, fmt.Sprintf(`{"api_address":%q,"hostname":"a"}`, address))
+	}
 	g.answers = map[string]http.Handler{
 		"GET sys/leader":    avinodetest.Respond(200, fmt.Sprintf(`{"ha_enabled":true,"is_self":false,"leader_address":%q}`, active)),
-		"GET sys/ha-status": avinodetest.Respond(200, fmt.Sprintf(nodes, active, standby)),
+		"GET sys/ha-status": avinodetest.Respond(200, `{"data":{"nodes":[`+strings.Join(nodes, ",")+`]}}`),
 	}
 }
 
@@ -178,7 +189,7 @@ func (g *gateway) checkA429StopsEachRequest(file, version string) {
 	}
 }
 
-func TestRegister_A429ToAnyRequestStopsTheRunThere(t *testing.T) {
+func TestRegister_A429OfTheActiveNodeStopsTheRunThere(t *testing.T) {
 	t.Parallel()
 	e := bareVault(t, nil)
 	for _, step := range []struct {
@@ -192,7 +203,7 @@ func TestRegister_A429ToAnyRequestStopsTheRunThere(t *testing.T) {
 		t.Run(step.name, func(t *testing.T) {
 			g := newGateway(&env{T: t, vault: e.vault})
 			if step.throughAStandby {
-				g.seemAStandby()
+				g.seemACluster(g.listen())
 			}
 			g.checkA429StopsEachRequest(step.file, step.version)
 		})
@@ -206,8 +217,6 @@ func TestRegister_TellsOtherFailuresApart(t *testing.T) {
 	g := newGateway(e)
 	internalError := vaultError(500, "internal error")
 	page := func(status int) http.Handler { return avinodetest.Respond(status, "<html>the gateway's page</html>") }
-	hidden := map[string]http.Handler{"GET sys/leader": page(404), "GET sys/seal-status": page(403), "GET sys/health": page(404)}
-	hide := func(requests []string) http.Handler { return hidden[requests[len(requests)-1]] }
 	for name, tc := range map[string]struct {
 		fault       fault
 		ok, reloads bool
@@ -219,7 +228,7 @@ func TestRegister_TellsOtherFailuresApart(t *testing.T) {
 		"a token that has expired":   {fault: failing(helpRequest, vaultError(403, "permission denied")), printed: "permission denied"},
 		"one 500 for the mount":      {fault: failing(helpRequest, internalError).until(helpRequest), ok: true, printed: "is running"},
 		"a plugin that cannot start": {fault: failing(helpRequest, vaultError(500, "checksums did not match")).until(reloadRequest), ok: true, reloads: true, printed: "is running"},
-		"paths that a gateway hides": {fault: hide, ok: true, printed: "is running"},
+		"a 503 for sys/mounts":       {fault: failing("GET sys/mounts/avinode", page(503)), printed: "the gateway's page"},
 		"a gateway's own health":     {fault: failing("GET sys/health", avinodetest.Respond(200, "OK")), ok: true, printed: "is running"},
 		"a health that it refuses":   {fault: failing("GET sys/health", page(405)), ok: true, printed: "is running"},
 		"a catalog that OpenBao 2.6.3 keeps from a namespace": {

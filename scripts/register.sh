@@ -121,16 +121,8 @@ with_body() { printf %s "$body" | "$@"; }
 
 talk_to() { export VAULT_ADDR="$1" BAO_ADDR="$1"; }
 
-# at NODE COMMAND... runs the command against another node. It fails if the command does,
-# or if that node is out of reach, is sealed or denies the token. A node is also out of
-# reach if its listener refuses requests that have not come through a load balancer.
-at() {
-  answer=$(talk_to "$1" && shift && "$@" 2>&1) && return
-  if says 'Code: (429|[0-9]+\. Errors)'; then
-    says "$denied|Code: (40[04]|503)" || die "$answer"
-  fi
-  return 1
-}
+# at NODE COMMAND... is ask for another node. Nothing that fails there stops the run.
+at() { answer=$(talk_to "$1" && shift && "$@" 2>&1); }
 
 # answers gives a node 3 seconds, where the CLI would wait for minutes.
 answers() (
@@ -155,6 +147,9 @@ talk_to_active_node() {
   if at "$active" answers; then
     talk_to "$active"
   else
+    # Any other failure can be that of the way there, such as a listener that refuses
+    # requests which have not come through a load balancer.
+    ! says "$over_quota|Code: 500\. Errors" || stop
     warn "The active node, $active, cannot be reached from here. If this fails, run it again there."
   fi
 }
@@ -476,7 +471,8 @@ serves || die "$mount/ does not answer. See Vault's log."
 
 for node in $standbys; do
   at "$node" catch_up ||
-    warn "Left to do: $node is not known to run $version. With the file in place there, restart it; keep the old file until then."
+    warn "Left to do: $node is not known to run $version. With the file in place there, restart it; keep the old file until then.${answer:+
+$answer}"
 done
 [ -z "$needs_restart" ] || die "$mount/ did not answer, so it was reloaded, and hands out tokens again. $restart"
 echo "$mount/ is running $name $version, SHA-256 $sum"
