@@ -68,9 +68,10 @@ done
 denied='permission denied|Code: 40[13]|only available in root namespace'
 missing='[Nn]o value found|[Ff]ield .* not present'
 over_quota='Code: 429|rate limit quota exceeded'
-# A gateway can also hide a path behind a 405, or a 404 whose page is not JSON.
-hidden="$denied|$missing|Code: 40[45]|invalid character"
-no_answer='Code: (404|500|504)|deadline exceeded|Timeout exceeded'
+# The CLI takes a gateway's own 404 page, in HTML or text, for JSON that it cannot decode.
+page='invalid character|cannot unmarshal'
+unreadable="$denied|$page|Code: 40[0-7]"
+no_answer="$page|Code: (404|500|504)|deadline exceeded|Timeout exceeded"
 
 # output_or_error COMMAND... prints its standard output, and its standard error only if
 # it fails. A CLI that succeeds can warn there, which is no part of its answer.
@@ -306,10 +307,10 @@ reload() {
 # The catalog
 
 # entry_field FIELD [VERSION] gives nothing if there is no such entry or field,
-# and fails if the token may not read it.
+# and fails if the token may not read it, or a gateway hides the answer.
 entry_field() {
   shared '' read -field="$1" "$entry" version="${2:-$version}" && return
-  ! says "$denied" || return 1
+  ! says "$unreadable" || return 1
   empty_if "$missing"
 }
 
@@ -323,6 +324,7 @@ put_entry() {
 }
 
 write_entry() {
+  refuse_if_another_version_is_declared
   if ! put_entry ''; then
     # A file that OpenBao has pulled is a link into its cache.
     says 'outside of configured plugin directory' || die "$answer$catalog_is_shared"
@@ -337,16 +339,18 @@ write_entry() {
 
 refuse_if_another_version_is_declared() {
   can_declare || return 0
+  is_unsure=
   if ! shared '' read -field=detailed sys/plugins/catalog; then
-    empty_if "$hidden"
-    warn "Cannot read sys/plugins/catalog, so only the running version was checked for a declaration. $never_declare"
+    empty_if "$unreadable|$missing"
+    is_unsure=true
   fi
   others=$(echo "$answer" | grep -o " name:$name [^]]*type:secret version:v[^] ]*" | sed 's/.*version://')
   for other in $others $running_version; do
-    if entry_field declarative "$other" && [ "$answer" = true ]; then
+    entry_field declarative "$other" || is_unsure=true
+    [ "$answer" != true ] ||
       die "The catalog has $name $other from the server's configuration. Declare $version there too, restart each node, and run this again. If plugin_auto_register is now false, deregister $other first."
-    fi
   done
+  [ -z "$is_unsure" ] || warn "Cannot read all of sys/plugins/catalog, so it may have a declared version. $never_declare"
 }
 
 register() {
@@ -355,7 +359,6 @@ register() {
     [ -z "$env" ] || die "The server's configuration declares $name $version. Set its env there, not in PLUGIN_ENV."
     [ -z "${PLUGIN_ENV+set}" ] || warn "The server's configuration declares $name $version, so any env that it sets stays."
   elif [ -n "${PLUGIN_ENV+set}" ] || [ "$entry_sum" != "$sum" ] || ! entry_has command "$command"; then
-    refuse_if_another_version_is_declared
     write_entry
   fi
 }
@@ -370,7 +373,7 @@ runs_from_existing_entry() {
   running
 }
 
-# register_unseen is register for a token that may write the entry and not read it.
+# register_unseen is register for an entry that can be written and not read.
 register_unseen() {
   if ! can_declare; then
     warn "Cannot read $entry, so any entry for $version was not compared with this file."
@@ -379,7 +382,7 @@ register_unseen() {
     fi
     return
   fi
-  warn "Cannot read $entry, so nothing was checked for a declaration. $never_declare"
+  warn "Cannot read $entry, so nothing was checked for a declaration of $version."
   kept="The catalog already has $name $version, which may be declared, so it was not overwritten"
   if [ "$running_version" = "$version" ] && ! running; then
     die "$kept with this other file. Use a new version, or a token that can read the entry."
