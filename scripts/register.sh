@@ -88,8 +88,8 @@ says() { echo "$answer" | grep -Eq "$1"; }
 
 stop() {
   # The next run would find a mount that answers, and so could not say this.
-  if [ -n "$reloaded" ] && [ -n "$needs_restart" ]; then
-    warn "$mount/ did not answer, so it was reloaded. $restart"
+  if [ -n "$reloaded" ] && failed_to_start "$earlier_cause"; then
+    warn "$mount/ did not answer, so it was reloaded. Its writes fail $until_a_restart"
   fi
   die "$answer"
 }
@@ -217,8 +217,8 @@ stores_version() { mount_has plugin_version "$version"; }
 # running even on a node that started without its file.
 gives_help() {
   ask cli path-help "$mount/" && return
+  go_on
   cause=$answer
-  expect "$no_answer"
   return 1
 }
 
@@ -229,10 +229,21 @@ serves() {
   is_mounted && gives_help
 }
 
-# failed_to_start holds, after serves has failed, if the node could not run the plugin when
-# it started. A reload then brings back reads only, where after a failed reload it brings
-# back writes too.
-failed_to_start() { echo "$cause" | grep -q 'backend is nil'; }
+# failed_to_start CAUSE holds if the node could not run the plugin when it started. A reload
+# then brings back reads only, where after a failed reload it brings back writes too.
+failed_to_start() { echo "$1" | grep -q 'backend is nil'; }
+
+# may_hide_a_failed_start CAUSE holds for an error that is not Vault's own, such as a gateway's page.
+may_hide_a_failed_start() {
+  case $1 in '' | *'route entry'* | *'Code: 500. Errors'*) return 1 ;; esac
+}
+
+# was_down decides on a reload, so it stops the run unless the failure can be the mount's own.
+was_down() {
+  [ -n "$earlier_cause" ] || return 1
+  answer=$earlier_cause
+  expect "$no_answer"
+}
 
 # make_mount VERSION takes the pinned version if VERSION is empty.
 make_mount() {
@@ -403,8 +414,9 @@ catch_up() {
   answers || return
   if [ -z "$reloaded" ] && running && serves; then return 0; fi
   sleep 1 # for its copy of the catalog and the mount
-  if ! serves && failed_to_start; then
-    return 1 # It needs a restart, which a reload would hide.
+  if ! serves; then
+    # It may need a restart, which a reload would hide.
+    if failed_to_start "$cause" || may_hide_a_failed_start "$cause"; then return 1; fi
   fi
   if ! is_vault; then
     stores_version || return
@@ -428,11 +440,11 @@ find_standbys() {
 # The steps
 
 never_declare="A server with a plugin block for a version that this script has registered needs plugin_auto_register = false. OpenBao 2.7 turns it on by default, and then no node becomes active."
-restart="Its writes fail until you restart the active node, with the plugin's file in place."
+until_a_restart="until you restart the active node, with the plugin's file in place."
 namespace=${BAO_NAMESPACE:-${VAULT_NAMESPACE:-}}
 catalog_is_shared=${namespace:+"
 The catalog is in the root namespace. If this token is of $namespace, have someone with a token of the root namespace run this, with the same VAULT_NAMESPACE."}
-standbys='' running_version='' cause='' is_down='' needs_restart='' entry_sum=''
+standbys='' running_version='' cause='' earlier_cause='' entry_sum=''
 written='' reloaded='' undone='' may_have_entry='' is_up_to_date=''
 
 talk_to_active_node
@@ -445,10 +457,7 @@ if [ -n "$mounted" ]; then
   [ "$mounted" = "$name" ] || die "$mount/ is a mount of $mounted, not $name. Name another mount, or set PLUGIN_NAME."
   mount_field running_plugin_version
   running_version=$answer
-  if ! serves; then
-    is_down=true
-    if failed_to_start; then needs_restart=true; fi
-  fi
+  serves || earlier_cause=$cause
 fi
 
 if entry_field sha256; then
@@ -460,23 +469,29 @@ fi
 
 if ! is_mounted; then
   name_version || die "$refusal"
-elif [ -n "$written$is_down" ] || ! running; then
+elif [ -n "$written" ] || ! running || was_down; then
   name_version || die "$refusal"
   reload || die "$answer
 The reload failed. To go back, run this again with the previous version's file."
   reloaded=true
+  if may_hide_a_failed_start "$earlier_cause"; then
+    warn "$mount/ did not answer before the reload, and the error was not Vault's own. Its writes may fail $until_a_restart"
+  fi
 elif is_vault || ! stores_version; then
   is_up_to_date=true
   name_version || die "$refusal" # A pin may have been moved, or deleted, since the mount started.
 fi
 running || die "$mount/ is not running $version with SHA-256 $sum. See Vault's log."
-serves || die "$mount/ does not answer. See Vault's log."
+serves || die "$cause
+$mount/ does not answer. See Vault's log."
 
 for node in $standbys; do
   at "$node" catch_up ||
     warn "Left to do: $node is not known to run $version. With the file in place there, restart it; keep the old file until then.${answer:+
 $answer}"
 done
-[ -z "$needs_restart" ] || die "$mount/ did not answer, so it was reloaded, and hands out tokens again. $restart"
+if failed_to_start "$earlier_cause"; then
+  die "$mount/ did not answer, so it was reloaded, and hands out tokens again. Its writes fail $until_a_restart"
+fi
 echo "$mount/ is running $name $version, SHA-256 $sum"
 [ -z "$undone" ] || die "$undone"
