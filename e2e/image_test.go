@@ -166,6 +166,11 @@ func TestRegister_LeavesDeclaredEntriesAlone(t *testing.T) {
 	e.contains(e.register(false, other, "PLUGIN_VERSION=v1.0.0"), "another SHA-256")
 	e.contains(e.register(false, other, "PLUGIN_VERSION=v1.0.0", blind), "not overwritten")
 	e.contains(e.register(false, other, "PLUGIN_VERSION=v1.1.0"), "Declare v1.1.0 there too")
+	behindAGateway := newGateway(e)
+	behindAGateway.notFound = htmlPage
+	run := behindAGateway.run(noFault, nextPlugin)
+	assert.Contains(t, run.printed, "Declare "+nextVersion+" there too")
+	assert.NotContains(t, run.requests, entryWrite)
 	e.contains(e.register(false, pulled, "PLUGIN_ENV=A=b"), "Set its env there")
 	e.contains(e.register(false, pulled, "PLUGIN_ENV=A=b", blind), "PLUGIN_ENV was not applied")
 	e.contains(e.register(true, pulled, "PLUGIN_ENV="), "any env that it sets stays")

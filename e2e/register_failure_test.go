@@ -116,7 +116,7 @@ func (g *gateway) run(f fault, file string, vars ...string) scriptRun {
 	g.requests = nil
 	g.mu.Unlock()
 
-	cmd := g.vault.Command(g.Context(), "../scripts/register.sh", filepath.Join(pluginDir, file))
+	cmd := g.vault.Command(g.Context(), *registerScript, filepath.Join(pluginDir, file))
 	cmd.Env = slices.Concat(cmd.Env, vars, []string{"VAULT_ADDR=" + g.url})
 	printed, err := cmd.CombinedOutput()
 
@@ -229,6 +229,7 @@ func TestRegister_TellsOtherFailuresApart(t *testing.T) {
 		"one 500 for the mount":      {fault: failing(helpRequest, internalError).until(helpRequest), ok: true, printed: "is running"},
 		"a plugin that cannot start": {fault: failing(helpRequest, vaultError(500, "checksums did not match")).until(reloadRequest), ok: true, reloads: true, printed: "is running"},
 		"a 503 for sys/mounts":       {fault: failing("GET sys/mounts/avinode", page(503)), printed: "the gateway's page"},
+		"a 404 page for the mount":   {fault: failing(helpRequest, page(404)).until(reloadRequest), ok: true, reloads: true, printed: "Its writes may fail until"},
 		"a gateway's own health":     {fault: failing("GET sys/health", avinodetest.Respond(200, "OK")), ok: true, printed: "is running"},
 		"a health that it refuses":   {fault: failing("GET sys/health", page(405)), ok: true, printed: "is running"},
 		"a catalog that OpenBao 2.6.3 keeps from a namespace": {
