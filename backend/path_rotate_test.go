@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hashicorp/vault/sdk/logical"
 	"github.com/stretchr/testify/assert"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
@@ -101,24 +102,29 @@ func TestRotate_RepeatingAWriteThatStorageFailedSettlesIt(t *testing.T) {
 }
 
 func TestRotate_OnlyAFailedWriteOfAnotherSecretSaysToRevokeNeither(t *testing.T) {
-	run(t, func(r *fixture) {
-		r.configure("a", nil)
-		r.addSecret("post")
-		r.store.Failing.Store(new(""))
-		for name, tc := range map[string]struct {
-			reply          reply
-			replacesSecret bool
-		}{
-			"another secret":   {r.do(update, "config/a", data{"client_secret": otherSecret}), true},
-			"another field":    {r.do(update, "config/a", data{"lease": false}), false},
-			"a new connection": {r.do(update, "config/b", data{"client_id": "id", "client_secret": testSecret, "auth_method": "post", "base_url": "sim.test"}), false},
-			"a delete":         {r.do("delete", "config/a", nil), false},
-			"a webhook":        {r.do(update, "webhooks/w", data{"url": hookURL}), false},
-		} {
-			assert.Contains(r, tc.reply.message, "may have been stored", name)
-			assert.Equal(r, tc.replacesSecret, strings.Contains(tc.reply.message, "revoke neither"), name)
-		}
-	})
+	for name, tc := range map[string]struct {
+		op             logical.Operation
+		path           string
+		body           data
+		replacesSecret bool
+	}{
+		"another secret":   {update, "config/a", data{"client_secret": otherSecret}, true},
+		"another field":    {update, "config/a", data{"lease": false}, false},
+		"a new connection": {update, "config/b", data{"client_id": "id", "client_secret": testSecret, "auth_method": "post", "base_url": "sim.test"}, false},
+		"a delete":         {logical.DeleteOperation, "config/a", nil, false},
+		"a webhook":        {update, "webhooks/w", data{"url": hookURL}, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, func(r *fixture) {
+				r.configure("a", nil)
+				r.addSecret("post")
+				r.store.Failing.Store(new(""))
+				message := r.do(tc.op, tc.path, tc.body).message
+				assert.Contains(r, message, "may have been stored")
+				assert.Equal(r, tc.replacesSecret, strings.Contains(message, "revoke neither"))
+			})
+		})
+	}
 }
 
 func TestRotate_ARetiredSecretKeepsItsAgeAndExpiry(t *testing.T) {

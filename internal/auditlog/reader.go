@@ -9,6 +9,21 @@
 //	join.go      puts together a line that was split
 //	search.go    finds the entries in a line, and judges the rest of it
 //	record.go    takes the lines out of a log shipper's record, which go to join.go again
+//
+// For example, Docker has split one entry, and written each part in a record:
+//
+//	{"log":"{\"type\":\"request\",\"requ","stream":"stdout"}
+//	{"log":"est\":{…},\"time\":\"…\"}\n","stream":"stdout"}
+//
+// Reader.advance gives the first line to join. Its object is closed and is no entry, so it goes
+// through search to record, which hands each string to message. The text of "log" has no newline
+// at its end, so it may go on, and it leaves an object open. Join therefore holds it in
+// Reader.unfinished, under a stream whose name is made of "stdout" and "log".
+//
+// The second line takes the same way. This time join finds the held part under that stream, and
+// adds the new one, which closes the object. The whole line goes to search, where parseEntry
+// accepts it, and Next returns the entry. Had another entry come in place of the second part, the
+// first would have gone to search as it was, and Next would have returned a Problem for line 1.
 package auditlog
 
 import (
@@ -89,11 +104,21 @@ func (r *Reader) Next() (*Entry, error) {
 	return next.entry, nil
 }
 
+// open reads the start of the log, to see how it is encoded.
+func (r *Reader) open() error {
+	text, err := plainText(r.source)
+	if err != nil {
+		return err
+	}
+	r.text = text
+	return nil
+}
+
 // advance takes in one more line.
-func (r *Reader) advance() (err error) {
+func (r *Reader) advance() error {
 	r.line++
 	if r.text == nil {
-		if r.text, err = plainText(r.source); err != nil {
+		if err := r.open(); err != nil {
 			return err
 		}
 	}

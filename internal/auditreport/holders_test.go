@@ -75,9 +75,11 @@ func TestHolders_SaysHowToGetTheHashIfNoEntryShowsTheID(t *testing.T) {
 			"status/ shows the ID": {slices.Concat(hashed, log.first(hasPath("avinode/status/prod"))), Query{TokenID: id}, rows},
 			"nobody can have it":   {log.first(showsID), Query{TokenID: strings.Repeat("0", 16)}, nil},
 		} {
-			got, gaps := tc.log.access(tc.query)
-			assert.Equal(t, tc.want, got, name)
-			assert.Empty(t, gaps, name)
+			t.Run(name, func(t *testing.T) {
+				got, gaps := tc.log.access(tc.query)
+				assert.Equal(t, tc.want, got)
+				assert.Empty(t, gaps)
+			})
 		}
 	})
 }

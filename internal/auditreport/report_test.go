@@ -265,7 +265,7 @@ func TestQuery_ChoosesRows(t *testing.T) {
 		"an entity":               {Query{Callers: []string{terraform.EntityID}, Connections: []string{"test"}}, byTerraform[1:]},
 		"another plugin":          {Query{Plugin: "kv"}, []string{"spare/prod root 2/1/0"}},
 	} {
-		assert.Equal(t, tc.want, log.rows(tc.query), name)
+		t.Run(name, func(t *testing.T) { assert.Equal(t, tc.want, log.rows(tc.query)) })
 	}
 	assert.Equal(t, []string{"create avinode/config/test ok"}, log.changes(Query{Connections: []string{"test"}}))
 	assert.NotContains(t, log.changes(Query{Connections: []string{"*"}}), "update sys/mounts/avinode ok")
