@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// longestLife is that of an access token. The plugin hands none out for longer.
-	longestLife = 2 * time.Hour
+	// LongestLife is that of an access token. The plugin hands none out for longer.
+	LongestLife = 2 * time.Hour
 	// longestRead is how far the time of a read's entry can be from the moment that it got its token.
 	longestRead = 15 * time.Second
 )
@@ -114,12 +114,12 @@ func (p period) with(other period) period {
 
 // possibleLife is when the token that r shows can have been handed out.
 func possibleLife(r *request) period {
-	earliestExpiry, latestExpiry := r.time, r.time.Add(longestLife)
+	earliestExpiry, latestExpiry := r.time, r.time.Add(LongestLife)
 	if r.expiresIn > 0 {
 		earliestExpiry = r.time.Add(r.expiresIn)
 		latestExpiry = earliestExpiry
 	}
-	return period{earliestExpiry.Add(-longestLife - longestRead), latestExpiry.Add(longestRead)}
+	return period{earliestExpiry.Add(-LongestLife - longestRead), latestExpiry.Add(longestRead)}
 }
 
 // possibleLives says where and when the token can have been handed out, going by the entries that show it.
