@@ -1,7 +1,6 @@
 package auditlog
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -132,22 +131,23 @@ func (d ResponseData) Answer() Answer {
 	}
 }
 
-// parseEntry returns nil unless text is one whole entry. One that has no time takes its record's.
-func parseEntry(text []byte, recordTime time.Time) *Entry {
+// parseEntry returns nil unless text is one whole entry. Its time is zero if it has none.
+func parseEntry(text []byte) *Entry {
 	var decoded struct {
 		Entry
-		Time        Time `json:"time"`
-		Timestamp   Time `json:"timestamp"`
-		AtTimestamp Time `json:"@timestamp"`
+		Time Time `json:"time"`
 	}
 	if decode(text, &decoded) != nil {
 		return nil
 	}
 	e := &decoded.Entry
-	e.Time = cmp.Or(decoded.Time.Time, decoded.AtTimestamp.Time, decoded.Timestamp.Time, recordTime)
 	hasType := e.Type == "request" || e.Type == "response"
-	if !hasType || e.Time.IsZero() || e.Request.Operation == "" {
+	if !hasType || e.Request.Operation == "" {
 		return nil
+	}
+	e.Time = decoded.Time.Time
+	if e.Time.IsZero() {
+		e.Time = movedTime(fieldsOf(text))
 	}
 	return e
 }

@@ -147,6 +147,39 @@ func TestReader_TakesNumbersAndTimesAsALogStoreWritesThem(t *testing.T) {
 	assert.NotEmpty(t, problems, "a time with no zone")
 }
 
+func TestReader_TakesATimeThatAShipperHasMoved(t *testing.T) {
+	_, response := aRead("vault")
+	ownTime := regexp.MustCompile(`"time":"[^"]*"`)
+	noon := time.Date(2027, 3, 2, 12, 0, 0, 250e6, time.UTC)
+	for field, want := range map[string]time.Time{
+		`"date":"2027-03-02T12:00:00.25Z"`:        noon,
+		`"date":1803988800.25`:                    noon,
+		`"time":1803988800.25`:                    noon,
+		`"timestamp":1803988800250`:               noon,
+		`"@timestamp":"1803988800250"`:            noon,
+		`"@timestamp":null,"date":1803988800.25`:  noon,
+		`"date":1900000000,"time":1803988800.250`: noon,
+		`"date":20270302`:                         {},
+		`"date":20270302120000`:                   {},
+		`"date":180398880025`:                     {},
+		`"date":"2027-03-02"`:                     {},
+	} {
+		t.Run(field, func(t *testing.T) {
+			entries, problems := read(ownTime.ReplaceAllString(response, field) + "\n")
+			if want.IsZero() {
+				assert.Empty(t, entries)
+				assert.NotEmpty(t, problems)
+				return
+			}
+			require.Len(t, entries, 1)
+			assert.Equal(t, want, entries[0].Time)
+		})
+	}
+	entries, _ := read(`{"date":1803988800.25,"log":` + ownTime.ReplaceAllString(response, `"at":1`) + "}\n")
+	require.Len(t, entries, 1)
+	assert.Equal(t, noon, entries[0].Time, "in a record")
+}
+
 // Go has no writer for bzip2.
 func TestReader_ReadsBzip2(t *testing.T) {
 	packed := must(os.ReadFile("testdata/bzip2.log.bz2"))

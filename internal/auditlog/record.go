@@ -7,7 +7,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/segmentio/encoding/json"
 )
@@ -38,9 +37,12 @@ func (r *Reader) object(p part) (isValid bool) {
 }
 
 func (r *Reader) entryOrRecord(p part) (isValid, hasTrace bool) {
-	if e := parseEntry(p.text, p.time); e != nil {
-		r.yield(e)
-		return true, false
+	if e := parseEntry(p.text); e != nil {
+		e.Time = cmp.Or(e.Time, p.time)
+		if !e.Time.IsZero() {
+			r.yield(e)
+			return true, false
+		}
 	}
 	fields := fieldsOf(p.text)
 	return fields != nil, r.record(fields, p)
@@ -55,7 +57,7 @@ func (r *Reader) record(fields map[string]json.RawMessage, p part) (hasTrace boo
 		r.report(p.line, causeDropped)
 	}
 	stream := streamOf(fields, p.stream)
-	at := cmp.Or(timeOf(fields), p.time)
+	at := cmp.Or(movedTime(fields), p.time)
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		inValue := r.value(part{text: fields[name], line: p.line, time: at, stream: stream + "/" + name, records: p.records + 1})
 		inKey := strings.Contains(name, "_") && string(fields[name]) != "null" && entryKey.MatchString(name)
@@ -69,17 +71,6 @@ func (r *Reader) record(fields map[string]json.RawMessage, p part) (hasTrace boo
 func streamOf(fields map[string]json.RawMessage, outer string) string {
 	stream := outer + string(fields["stream"]) + string(fields["_PID"])
 	return stream[:min(len(stream), maxStream)]
-}
-
-// timeOf looks where a log shipper puts an entry's time, if it takes that out of the entry.
-func timeOf(fields map[string]json.RawMessage) time.Time {
-	for _, name := range []string{"@timestamp", "timestamp"} {
-		var t Time
-		if decode(fields[name], &t) == nil && !t.IsZero() {
-			return t.Time
-		}
-	}
-	return time.Time{}
 }
 
 // value is given a JSON value from a record.

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"regexp"
 	"slices"
-	"time"
 )
 
 // maxBrokenObjects is how often the search of one line starts again, which keeps its time linear.
@@ -17,7 +16,11 @@ func wholeEntry(text []byte) (e *Entry, prefix []byte) {
 	if start < 0 || len(text) > maxNesting {
 		return nil, nil
 	}
-	return parseEntry(text[start:], time.Time{}), text[:start]
+	e = parseEntry(text[start:])
+	if e == nil || e.Time.IsZero() {
+		return nil, nil
+	}
+	return e, text[:start]
 }
 
 // search goes through the JSON objects of a whole line. Each is an entry or a record.
