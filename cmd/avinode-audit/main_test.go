@@ -187,7 +187,8 @@ func TestRun_SaysBrieflyWhyRowsMayBeMissing(t *testing.T) {
 	got = runOn("", "changes", dir)
 	assert.Contains(t, got.err, "The logs span no time")
 	assert.Contains(t, got.err, "91 more are left out")
-	assert.Contains(t, got.err, "No entry is of the plugin named avinode")
+	assert.Contains(t, got.err, "No audit entry could be read")
+	assert.NotContains(t, got.err, "-plugin")
 	assert.Less(t, strings.Count(got.err, "\n"), 20)
 }
 

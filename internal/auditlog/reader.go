@@ -53,6 +53,10 @@ const (
 	causeDropped  = "the system's log dropped messages here"
 	causeLeftOut  = "journalctl left out a message; run it with --all"
 	causeOtherLog = "this is neither an audit log in JSON nor a server's output"
+
+	causeNoTime    = "an entry has no time that can be read; export the entries with their own time field, or with one that has a zone"
+	causeFlattened = "an entry's fields are flattened or not in JSON; export each whole entry, as the JSON that Vault wrote"
+	causeYAML      = "an entry is in YAML; export it as JSON, as with --format=json"
 )
 
 // Reader reads one log.
@@ -69,6 +73,7 @@ type Reader struct {
 
 	found       []finding // what Next has yet to return
 	taken       int       // how many entries were found, and parts of what may be one were held
+	timeless    int       // how many were refused only because they have no time
 	lastProblem Problem
 	isKnownLog  bool // It has had an entry, a problem or a line of the server's own.
 	hasText     bool

@@ -264,6 +264,8 @@ func TestReader_AccountsForEveryLine(t *testing.T) {
 	packed := gzipped(whole + whole)
 	withoutHashes := strings.ReplaceAll(response, "hmac-sha256:", "")
 	const cut, notText = "an entry is cut short", "this is not text"
+	const noTime, flattened = "an entry has no time", "an entry's fields are flattened"
+	hash := "hmac-sha256:" + strings.Repeat("a", 64)
 	for name, tc := range map[string]struct {
 		log     string
 		entries int
@@ -271,15 +273,19 @@ func TestReader_AccountsForEveryLine(t *testing.T) {
 	}{
 		"a cut entry, then a whole one":     {response[:700] + whole, 1, "line 1: " + cut},
 		"the middle of an entry":            {whole + serverLine + withoutHashes[600:900] + "\n", 1, "line 2: " + cut},
-		"an entry with no time":             {whole + strings.Replace(withoutHashes, `"time"`, `"at"`, 1) + "\n", 1, "line 2: " + cut},
+		"an entry with no time":             {whole + strings.Replace(withoutHashes, `"time"`, `"at"`, 1) + "\n", 1, "line 2: " + noTime},
 		"a field of another type":           {whole + strings.Replace(response, `"policies":[`, `"policies":[1,`, 1) + "\n", 1, "line 2: " + cut},
-		"a flattened entry":                 {whole + `{"request.path":"a","request.mount_type":"avinode"}` + "\n", 1, "line 2: " + cut},
-		"one of an export with no time":     {`{"hits":[` + request + "," + strings.Replace(response, `"time"`, `"at"`, 1) + "]}\n", 1, "line 1: " + cut},
-		"flattened, beside others":          {`{"hits":[` + serverJSON + "," + request + `,{"request.mount_type":"a","@level":null}]}` + "\n", 1, "line 1: " + cut},
-		"flattened, in capitals":            {whole + `{"REQUEST_MOUNT_TYPE":"avinode"}` + "\n", 1, "line 2: " + cut},
+		"a flattened entry":                 {whole + `{"request.path":"a","request.mount_type":"avinode"}` + "\n", 1, "line 2: " + flattened},
+		"one of an export with no time":     {`{"hits":[` + request + "," + strings.Replace(response, `"time"`, `"at"`, 1) + "]}\n", 1, "line 1: " + noTime},
+		"flattened, beside others":          {`{"hits":[` + serverJSON + "," + request + `,{"request.mount_type":"a","@level":null}]}` + "\n", 1, "line 1: " + flattened},
+		"flattened, in capitals":            {whole + `{"REQUEST_MOUNT_TYPE":"avinode"}` + "\n", 1, "line 2: " + flattened},
 		"some columns of an entry":          {whole + `{"who":"hmac-sha256:` + strings.Repeat("a", 64) + `"}` + "\n", 1, "line 2: " + cut},
-		"flattened, with a brace":           {whole + `{"agent":"a {","request.mount_type":"avinode"}` + "\n", 1, "line 2: " + cut},
-		"JSONx":                             {whole + `<json:string name="accessor">hmac-sha256:1</json:string>` + "\n", 1, "line 2: " + cut},
+		"flattened, with a brace":           {whole + `{"agent":"a {","request.mount_type":"avinode"}` + "\n", 1, "line 2: " + flattened},
+		"flattened, with a type":            {`[{"auth_accessor_s":"` + hash + `","request_path_s":"a"}]` + "\n", 0, "line 1: " + flattened},
+		"flattened, as CSV":                 {"auth.accessor,request.path\n\"" + hash + "\",\"a\"\n", 0, "line 2: " + flattened},
+		"YAML":                              {"---\njsonPayload:\n  auth:\n    accessor: " + hash + "\n", 0, "line 4: an entry is in YAML"},
+		"a time only in the prefix":         {"2027-03-02T12:00:00+00:00\tvault\t" + strings.Replace(response, `"time"`, `"at"`, 1) + "\n", 0, "line 1: " + noTime},
+		"JSONx":                             {whole + `<json:string name="accessor">hmac-sha256:1</json:string>` + "\n", 1, "line 2: " + flattened},
 		"an export that is cut off":         {`{"hits":[` + request + "," + response[:100], 1, "line 1: " + cut},
 		"an export of text that is cut off": {record(object{"values": []string{request, request, request}})[:3*len(request)], 0, "line 1: " + cut},
 		"indented JSON that is cut":         {whole + indented(response)[:500] + "\n", 1, "line 2: " + cut},

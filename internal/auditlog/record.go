@@ -24,16 +24,31 @@ const maxRecords = 16
 // maxStream limits the name of a stream, which each of a record's fields copies.
 const maxStream = 512
 
-var entryKey = regexp.MustCompile(`(?i)(client_token|mount_type|remote_address)$`)
+var (
+	entryKey     = regexp.MustCompile(`(?i)(client_token|mount_type|remote_address)$`)
+	flattenedKey = regexp.MustCompile(`(?i)request[._/](operation|path|mount_type)\w*"\s*:`)
+)
 
 // object reads an entry or a record of a line, and reports whether that is valid JSON.
 func (r *Reader) object(p part) (isValid bool) {
-	taken := r.taken
+	taken, timeless := r.taken, r.timeless
 	isValid, hasTrace := r.entryOrRecord(p)
 	if hasTrace && r.taken == taken {
-		r.report(p.line, causeCut)
+		r.reportTrace(p, timeless)
 	}
 	return isValid
+}
+
+// reportTrace says why p has the traces of an entry, and not that entry. It is given r.timeless as it was before p.
+func (r *Reader) reportTrace(p part, timeless int) {
+	switch {
+	case r.timeless > timeless:
+		r.report(p.line, causeNoTime)
+	case flattenedKey.Match(p.text):
+		r.report(p.line, causeFlattened)
+	default:
+		r.report(p.line, causeCut)
+	}
 }
 
 func (r *Reader) entryOrRecord(p part) (isValid, hasTrace bool) {
@@ -43,6 +58,7 @@ func (r *Reader) entryOrRecord(p part) (isValid, hasTrace bool) {
 			r.yield(e)
 			return true, false
 		}
+		r.timeless++
 	}
 	fields := fieldsOf(p.text)
 	return fields != nil, r.record(fields, p)
@@ -100,7 +116,7 @@ func (r *Reader) array(p part) (hasTrace bool) {
 		return r.message(text, p)
 	}
 	p.records++
-	atStart := r.taken
+	array, atStart, timeless := p, r.taken, r.timeless
 	for _, element := range elements {
 		p.text = element
 		before := r.taken
@@ -110,7 +126,7 @@ func (r *Reader) array(p part) (hasTrace bool) {
 	}
 	// In an array of records, one's entry does not account for another's traces.
 	if hasTrace && r.taken > atStart {
-		r.report(p.line, causeCut)
+		r.reportTrace(array, timeless)
 	}
 	return hasTrace
 }

@@ -61,6 +61,9 @@ var (
 	partOfEntry = regexp.MustCompile(`"(auth|client_token|display_name|mount_point|mount_type|remote_address)\\*":` +
 		`|"(error|request|response|time|type)":["{]|^\s*\{$|^[^{]*"\}+$|^\}\}+$`)
 
+	hashInYAML = regexp.MustCompile(`^ *(- |[\w.-]+: )+['"]?hmac-sha256:`)
+	partOfJSON = regexp.MustCompile(`\w"[:}]`)
+
 	droppedMessages = regexp.MustCompile(`Suppressed \d+ messages from|messages.* due to rate-limiting`)
 )
 
@@ -74,13 +77,26 @@ func (r *Reader) judge(text []byte, line int) {
 	switch {
 	case slices.ContainsFunc(text, isBinary):
 		r.report(line, causeNotText)
-	case has("hmac-sha256:"), bytes.ContainsAny(text, `"{}`) && partOfEntry.Match(text):
+	case has("hmac-sha256:"):
+		r.report(line, causeOfHash(text))
+	case bytes.ContainsAny(text, `"{}`) && partOfEntry.Match(text):
 		r.report(line, causeCut)
 	case has(" messages ") && droppedMessages.Match(text):
 		r.report(line, causeDropped)
 	case has(" blob data]"):
 		r.report(line, causeLeftOut)
 	}
+}
+
+// causeOfHash says why text that is in no JSON object has a hash in it.
+func causeOfHash(text []byte) string {
+	switch {
+	case hashInYAML.Match(text):
+		return causeYAML
+	case partOfJSON.Match(text):
+		return causeCut
+	}
+	return causeFlattened
 }
 
 // isBinary holds for the control characters that a program does not write to a terminal.

@@ -75,6 +75,8 @@ func (c *Collector) Gaps() []string {
 		}
 	}
 	switch {
+	case c.first.IsZero():
+		return []string{"No audit entry could be read."}
 	case !inLogs.hasRequest:
 		return []string{"No entry is of the plugin named " + c.query.Plugin + ". If it has another name in the catalog, give that with -plugin."}
 	case inLogs.isOfAStandby(), inPeriod.isOfAStandby():
