@@ -20,7 +20,7 @@ const (
 
 // plainText undoes compression and UTF-16. It goes by the first bytes, and not by a file's name.
 func plainText(r io.Reader) (*bufio.Reader, error) {
-	text := bufio.NewReaderSize(r, bufferSize)
+	text := buffered(r)
 	for range maxEncodings {
 		decoded, err := decoderFor(text)
 		if err != nil {
@@ -29,9 +29,26 @@ func plainText(r io.Reader) (*bufio.Reader, error) {
 		if decoded == nil {
 			break
 		}
-		text = bufio.NewReaderSize(decoded, bufferSize)
+		text = buffered(decoded)
 	}
 	return text, skipLeadingNULs(text)
+}
+
+// buffered returns a reader that goes on giving its first error, which a Peek would otherwise use up.
+func buffered(r io.Reader) *bufio.Reader {
+	return bufio.NewReaderSize(&stickyReader{source: r}, bufferSize)
+}
+
+type stickyReader struct {
+	source io.Reader
+	err    error
+}
+
+func (r *stickyReader) Read(p []byte) (n int, err error) {
+	if r.err == nil {
+		n, r.err = r.source.Read(p)
+	}
+	return n, r.err
 }
 
 // decoderFor returns nil if r needs no decoding.

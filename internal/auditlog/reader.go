@@ -6,6 +6,7 @@
 //
 //	encoding.go  undoes compression and UTF-16
 //	reader.go    cuts the text into lines
+//	csv.go       or into cells, if it is a CSV export
 //	join.go      puts together a line that was split
 //	search.go    finds the entries in a line, and judges the rest of it
 //	record.go    takes the lines out of a log shipper's record, which go to join.go again
@@ -63,6 +64,7 @@ const (
 type Reader struct {
 	source io.Reader
 	text   *bufio.Reader
+	rows   *rowReader   // nil unless text is CSV
 	long   bytes.Buffer // a line that does not fit in text's buffer
 	isDone bool
 
@@ -116,6 +118,11 @@ func (r *Reader) open() error {
 		return err
 	}
 	r.text = text
+	// If this fails, text gives the error again after what it has.
+	start, _ := text.Peek(bufferSize)
+	if isCSV(start) {
+		r.rows = newRowReader(text, separatorOf(start))
+	}
 	return nil
 }
 
@@ -126,6 +133,9 @@ func (r *Reader) advance() error {
 		if err := r.open(); err != nil {
 			return err
 		}
+	}
+	if r.rows != nil {
+		return r.advanceRow()
 	}
 	text, err := r.readLine()
 	if err == nil {

@@ -439,6 +439,7 @@ func FuzzReader(f *testing.F) {
 		f.Add(split(request, 700, splitter))
 	}
 	f.Add(response[:500])
+	f.Add(export(';', []string{"a", request}))
 	f.Add(encodings["zstd"](request))
 	f.Add(encodings["xz"](request))
 	want, _ := read(response)
