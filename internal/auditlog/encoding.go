@@ -16,6 +16,8 @@ const (
 	bufferSize = 256 << 10
 	// maxEncodings allows for UTF-16 that was compressed twice, and ends an archive that holds itself.
 	maxEncodings = 3
+	// maxWindow is that of zstd --long=29.
+	maxWindow = 512 << 20
 )
 
 // plainText undoes compression and UTF-16. It goes by the first bytes, and not by a file's name.
@@ -65,7 +67,7 @@ func decoderFor(r *bufio.Reader) (io.Reader, error) {
 		return gzip.NewReader(r)
 	case startsWith("\x28\xb5\x2f\xfd"), startsWith("\x50\x2a\x4d\x18"): // pzstd starts with the second.
 		// With a concurrency of 1 it starts no goroutine, and so needs no closing.
-		return zstd.NewReader(r, zstd.WithDecoderConcurrency(1))
+		return zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
 	case startsWith("\xfd7zX"):
 		return newXZReader(r)
 	case startsWith("BZh"):
@@ -89,6 +91,15 @@ func skipLeadingNULs(r *bufio.Reader) error {
 			return r.UnreadByte()
 		}
 	}
+}
+
+// causeOfFailure is for the error that ends the reading of a log.
+func causeOfFailure(err error) string {
+	cause := err.Error()
+	if errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded) {
+		cause = "its window is over the limit of 512 MiB; unpack it first, with zstd -d --long=31"
+	}
+	return "the rest cannot be read: " + cause
 }
 
 func ignoreEOF(err error) error {

@@ -178,7 +178,7 @@ func (r *Reader) end(err error) {
 	r.isDone = true
 	r.finishAll()
 	if !errors.Is(err, io.EOF) {
-		r.report(r.line, "the rest cannot be read: "+err.Error())
+		r.report(r.line, causeOfFailure(err))
 	}
 	if r.hasText && !r.isKnownLog {
 		r.report(1, causeOtherLog)

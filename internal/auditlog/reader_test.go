@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"compress/bzip2"
 	"compress/gzip"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"maps"
 	"math/rand/v2"
@@ -239,6 +241,38 @@ func TestReader_ReportsACompressedLogThatIsCutAnywhere(t *testing.T) {
 				assert.True(t, problems != nil, "%s, at %d of %d", name, at, len(packed))
 			}
 		}
+	}
+}
+
+// withDictionary changes what the one block of an xz file declares.
+func withDictionary(packed string, size byte) string {
+	changed := []byte(packed)
+	header := changed[12:24]
+	header[4] = size
+	binary.LittleEndian.PutUint32(header[8:], crc32.ChecksumIEEE(header[:8]))
+	return string(changed)
+}
+
+func TestReader_RefusesALogThatTakesTooMuchMemoryToUnpack(t *testing.T) {
+	request, _ := aRead("vault")
+	xz := encodings["xz"](request + "\n")
+	for name, tc := range map[string]struct {
+		log     string
+		entries int
+		says    string
+	}{
+		"128 MiB":             {withDictionary(xz, 30), 1, ""},
+		"192 MiB":             {withDictionary(xz, 31), 0, "128 MiB; unpack it first, with xz -d"},
+		"4 GiB, further on":   {xz + "\x00\x00\x00\x00" + withDictionary(xz, 40), 1, "128 MiB; unpack it first, with xz -d"},
+		"zstd with --long=30": {"\x28\xb5\x2f\xfd\x00\xa0\x01\x00\x00", 0, "512 MiB; unpack it first, with zstd -d --long=31"},
+		"zstd, in one piece":  {"\x28\xb5\x2f\xfd\xa0\x00\x00\x00\x40\x01\x00\x00", 0, "512 MiB; unpack it first, with zstd -d --long=31"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			entries, problems := read(tc.log)
+			assert.Len(t, entries, tc.entries)
+			assert.Equal(t, tc.says == "", problems == nil, "%q", problems)
+			assert.Contains(t, strings.Join(problems, "\n"), tc.says)
+		})
 	}
 }
 
