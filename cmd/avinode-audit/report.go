@@ -6,10 +6,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"slices"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditreport"
 )
@@ -62,24 +60,6 @@ func writeCSV[R any](w io.Writer, rows []R, columns []column[R]) error {
 		records = append(records, each(columns, func(c column[R]) string { return csvCell(c.cell(row)) }))
 	}
 	return csv.NewWriter(w).WriteAll(records)
-}
-
-// lists are the columns that a table never shortens, since any one of their items can matter.
-var lists = []string{"unwrapped_by", "addresses", "fields"}
-
-// writeTable writes nothing if there are no rows.
-func writeTable[R any](w io.Writer, rows []R, columns []column[R]) error {
-	if len(rows) == 0 {
-		return nil
-	}
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	head := each(columns, func(c column[R]) string { return strings.ToUpper(c.name) })
-	fmt.Fprintln(table, strings.Join(head, "\t"))
-	for _, row := range rows {
-		cells := each(columns, func(c column[R]) string { return tableCell(c.cell(row), slices.Contains(lists, c.name)) })
-		fmt.Fprintln(table, strings.Join(cells, "\t"))
-	}
-	return table.Flush()
 }
 
 func each[T any](values []T, text func(T) string) []string {

@@ -103,15 +103,6 @@ func (q Query) howToGetTheHash() string {
 // place is a connection.
 type place struct{ mount, connection string }
 
-// period includes both its ends. Its zero value has no time in it.
-type period struct{ from, to time.Time }
-
-func (p period) has(t time.Time) bool { return !t.Before(p.from) && !t.After(p.to) }
-
-func (p period) with(other period) period {
-	return period{earlier(p.from, other.from), later(p.to, other.to)}
-}
-
 // possibleLife is when the token that r shows can have been handed out.
 func possibleLife(r *request) period {
 	earliestExpiry, latestExpiry := r.time, r.time.Add(LongestLife)

@@ -2,7 +2,6 @@ package auditreport
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -10,38 +9,6 @@ import (
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditlog"
 )
-
-// outcome is how a request ended. If its entries disagree, as when one device leaves out
-// the response's data, the higher outcome counts.
-type outcome uint8
-
-const (
-	unanswered outcome = iota
-	forwarded          // by an OpenBao standby; the active node logs it again under another ID
-	succeeded
-	failed
-	denied
-)
-
-var (
-	// These match a whole line, since the plugin's own errors can quote any text.
-	denial     = regexp.MustCompile(`(?m)^(\t\* )?permission denied$`)
-	forwarding = regexp.MustCompile(`(?m)(^|\* |: )(cannot write to readonly storage|please forward to the active node)$`)
-)
-
-func outcomeOf(e *auditlog.Entry, answer auditlog.Answer) outcome {
-	switch {
-	case e.Error != "" && denial.MatchString(e.Error):
-		return denied
-	case e.Error != "" && forwarding.MatchString(e.Error):
-		return forwarded
-	case e.Error != "" || answer.IsRefusal:
-		return failed
-	case e.IsResponse():
-		return succeeded
-	}
-	return unanswered
-}
 
 // request is what is kept of a request. There can be millions, so it shares its strings.
 type request struct {
@@ -159,31 +126,4 @@ func longer(a, b unique.Handle[string]) unique.Handle[string] {
 		return b
 	}
 	return a
-}
-
-// union returns the strings of both, in order, each once. It is never nil, which JSON gives as null.
-func union(a, b []string) []string {
-	all := append([]string{}, a...)
-	all = append(all, b...)
-	slices.Sort(all)
-	return slices.Compact(all)
-}
-
-// set is a set of strings.
-type set map[string]bool
-
-// add leaves out an empty string.
-func (s set) add(value string) {
-	if value != "" {
-		s[value] = true
-	}
-}
-
-func (s set) sorted() []string {
-	all := make([]string, 0, len(s))
-	for value := range s {
-		all = append(all, value)
-	}
-	slices.Sort(all)
-	return all
 }
