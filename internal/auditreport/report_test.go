@@ -339,3 +339,29 @@ func TestGaps_LogsThatCannotHaveTheAnswer(t *testing.T) {
 	assert.Empty(t, formerlyActive.collect(Query{}).Gaps())
 	assert.Contains(t, fmt.Sprint(formerlyActive.collect(Query{Since: stepDown}).Gaps()), "a standby's")
 }
+
+func TestOutcome_DoesNotDependOnNewlines(t *testing.T) {
+	outcomes := map[string]outcome{
+		"1 error occurred:\n\t* permission denied\n\n":                                 denied,
+		"2 errors occurred:\n\t* permission denied\n\t* invalid token\n\n":             denied,
+		"2 errors occurred:\n\t* invalid token\n\t* permission denied\n\n":             denied,
+		"1 error occurred:\n\t* failed to taint: cannot write to readonly storage\n\n": forwarded,
+		"1 error occurred:\n\t* the proxy said: * permission denied\n\n":               failed,
+		"1 error occurred:\n\t* permission denied by the proxy\n\n":                    failed,
+	}
+	for name, replace := range map[string]func(string) string{
+		"kept":      strings.Clone,
+		"collapsed": func(s string) string { return strings.Join(strings.Fields(s), " ") },
+		"spaces":    strings.NewReplacer("\n", " ").Replace,
+		"removed":   strings.NewReplacer("\n", "", "\t", "").Replace,
+		"escaped":   strings.NewReplacer("\n", `\n`, "\t", `\t`).Replace,
+		"rsyslog's": strings.NewReplacer("\n", "#012", "\t", "#011").Replace,
+		"CRLF":      strings.NewReplacer("\n", "\r\n").Replace,
+	} {
+		t.Run(name, func(t *testing.T) {
+			for text, want := range outcomes {
+				assert.Equal(t, want, outcomeOf(&auditlog.Entry{Error: replace(text)}, auditlog.Answer{}), "%q", replace(text))
+			}
+		})
+	}
+}
