@@ -21,7 +21,8 @@ type Collector struct {
 	requests    map[key]*request // to the plugin, and to change any mount
 	unwraps     map[key]unwrap   // by the wrapping token that was used
 	otherNames  set              // in the catalog, under which the query's access token was handed out
-	tokens      *vaultTokens     // nil unless the query wants them
+	responseIDs responseIDs
+	tokens      *vaultTokens // nil unless the query wants them
 }
 
 // NewCollector returns a collector for the reports that answer q.
@@ -43,6 +44,9 @@ func (c *Collector) Add(e *auditlog.Entry) {
 	c.last = later(c.last, e.Time)
 	if r != nil {
 		c.addRequest(id, r)
+		if e.IsResponse() {
+			c.responseIDs.add(id, e.Request.Path, e.Time)
+		}
 	}
 	if isUnwrap(e) {
 		c.addUnwrap(e)

@@ -2,6 +2,16 @@ package auditreport
 
 // Gaps says why any report may be incomplete, though every line was read.
 func (c *Collector) Gaps() []string {
+	gaps := c.wrongLogs()
+	if c.responseIDs.isShared {
+		gaps = append(gaps, "Several requests have the same ID, and so count as one. A log pipeline seems to have masked request.id; "+
+			"export the entries with that field as Vault wrote it.")
+	}
+	return gaps
+}
+
+// wrongLogs says why the logs cannot have the answer at all.
+func (c *Collector) wrongLogs() []string {
 	var inLogs, inPeriod activity
 	for _, r := range c.requests {
 		inLogs.add(r)

@@ -32,3 +32,14 @@ func TestKeyOf_TakesNoValueOfVaultsForAMask(t *testing.T) {
 		}
 	}
 }
+
+func TestKeyOf_TakesAHashedPseudonymForAKey(t *testing.T) {
+	for _, value := range []string{
+		"9f86d081884c7d659a2feaa0c55ad015",
+		"<sha256:9f86d081884c7d659a2feaa0c55ad015>",
+		"nbQgYhMfWWaLqgxVrQFaO/Txs+qwertz=",
+		"abcdefab-abcd-abcd-abcd-abcdefabcdef.authed.workflow.wf.flow[0].f.request[10].r",
+	} {
+		t.Run(value, func(t *testing.T) { require.NotEqual(t, noKey, keyOf(value)) })
+	}
+}

@@ -7,6 +7,8 @@ type period struct{ from, to time.Time }
 
 func (p period) has(t time.Time) bool { return !t.Before(p.from) && !t.After(p.to) }
 
+func (p period) length() time.Duration { return p.to.Sub(p.from) }
+
 func (p period) with(other period) period {
 	return period{earlier(p.from, other.from), later(p.to, other.to)}
 }

@@ -155,6 +155,7 @@ var masks = []string{
 	"***", "[FILTERED]", "<uuid>", "xxxxxxxx", "hmac-sha256:REDACTED_VALUE", "[Removed by the log pipeline]",
 	"hvs.REDACTED_VAULT_TOKEN", "REDACTED_HMAC_SHA256_VALUE", "[CONFIDENTIAL]", strings.Repeat("*", 64),
 	"hvs." + strings.Repeat("X", 24), "00000000-0000-0000-0000-000000000000",
+	"<pseudonymized-request-id>", "[pseudonymized-request-id]", "pseudonymized by pipeline 2", "a1-pseudonymized-identifier!",
 }
 
 func TestAccess_RequestsWhoseIDsAreMaskedStayApart(t *testing.T) {
@@ -362,6 +363,29 @@ func TestOutcome_DoesNotDependOnNewlines(t *testing.T) {
 			for text, want := range outcomes {
 				assert.Equal(t, want, outcomeOf(&auditlog.Entry{Error: replace(text)}, auditlog.Answer{}), "%q", replace(text))
 			}
+		})
+	}
+}
+
+func TestGaps_AnIDThatRequestsShareIsAMask(t *testing.T) {
+	read := load(t, "vault/*/audit").first(showsID)
+	later := func(by time.Duration) entries {
+		return read.changed(func(e *auditlog.Entry) { e.Time = e.Time.Add(by) })
+	}
+	for name, tc := range map[string]struct {
+		others   entries
+		isShared bool
+	}{
+		"another path":           {read.changed(func(e *auditlog.Entry) { e.Request.Path = "avinode/status" }), true},
+		"minutes later":          {later(2 * time.Minute), true},
+		"minutes earlier":        {later(-2 * time.Minute), true},
+		"minutes in small steps": {slices.Concat(later(time.Minute), later(-time.Minute)), true},
+		"a second device":        {later(time.Second), false},
+		"a slow request":         {later(-3 * time.Minute)[:1], false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			gaps := slices.Concat(read, tc.others).collect(Query{}).Gaps()
+			assert.Equal(t, tc.isShared, strings.Contains(fmt.Sprint(gaps), "masked request.id"), gaps)
 		})
 	}
 }
