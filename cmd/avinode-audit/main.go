@@ -72,12 +72,12 @@ func run(args []string, con console) int {
 	gaps = append(gaps, collector.Gaps()...)
 
 	out := bufio.NewWriter(con.out)
-	rows, gapsOfReport, err := writeReport(out, opts, collector)
+	report, err := writeReport(out, opts, collector)
 	if err = errors.Join(err, out.Flush()); err != nil {
 		return con.fail(err)
 	}
-	gaps = append(gaps, gapsOfReport...)
-	writeSummary(con.err, summary{files: len(logs), rows: rows, query: opts.query, collector: collector, gaps: gaps})
+	gaps = append(gaps, report.gaps...)
+	writeSummary(con.err, summary{files: len(logs), report: report, query: opts.query, collector: collector, gaps: gaps})
 	if len(gaps) > 0 {
 		return exitIncomplete
 	}

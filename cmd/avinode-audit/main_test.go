@@ -10,7 +10,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -203,22 +202,36 @@ func TestRun_NoRowsIsNoError(t *testing.T) {
 	}
 }
 
-func TestRun_TheJSONHasTheDocumentedFields(t *testing.T) {
+// A program can read either by position, so a new field or column goes last.
+func TestRun_KeepsTheOrderOfFieldsAndColumns(t *testing.T) {
 	page, err := os.ReadFile("../../docs/audit.md")
 	require.NoError(t, err)
-	for command, want := range map[string]string{
-		"access":  "mount connection name role entity_id reads uncertain denied first last addresses unwrapped_by",
-		"changes": "time path operation outcome fields mount connection name role entity_id address",
-		"tokens": "name role entity_id accessors type origin path namespace policies orphan creator issued expires " +
-			"reads connections last_read addresses",
+	for command, want := range map[string]struct{ json, csv string }{
+		"access": {
+			"mount connection name role entity_id reads uncertain denied first last addresses unwrapped_by metadata metadata_omitted granted_by",
+			"mount,connection,name,role,entity_id,reads,uncertain,denied,first,last,unwrapped_by,addresses,metadata,granted_by",
+		},
+		"changes": {
+			"time path operation outcome fields mount connection name role entity_id address metadata metadata_omitted granted_by",
+			"time,path,operation,outcome,name,role,entity_id,address,fields,metadata,granted_by",
+		},
+		"tokens": {
+			"name role entity_id accessors type origin path namespace policies orphan creator issued expires " +
+				"reads connections last_read addresses metadata metadata_omitted",
+			"name,role,entity_id,accessors,type,origin,path,namespace,policies,orphan,creator_name,creator_role,creator_entity_id," +
+				"creator_accessors,issued,expires,reads,connections,last_read,addresses,metadata",
+		},
 	} {
-		var rows []map[string]json.RawMessage
-		require.NoError(t, json.Unmarshal([]byte(runOn("", command, "-caller=root", "-format=json", vaultLog).out), &rows))
-		assert.Len(t, rows[0], len(strings.Fields(want)), command)
-		for field := range strings.FieldsSeq(want) {
-			assert.Contains(t, rows[0], field, command)
-			assert.True(t, strings.Contains(string(page), "`"+field+"`"), "docs/audit.md lacks %s", field)
-		}
+		t.Run(command, func(t *testing.T) {
+			firstRow, _, _ := strings.Cut(runOn("", command, "-caller=root", "-format=json", vaultLog).out, "\n  }")
+			var fields []string
+			for _, m := range regexp.MustCompile(`(?m)^    "(\w+)":`).FindAllStringSubmatch(firstRow, -1) {
+				fields = append(fields, m[1])
+				assert.True(t, strings.Contains(string(page), "`"+m[1]+"`"), "docs/audit.md lacks %s", m[1])
+			}
+			assert.Equal(t, strings.Fields(want.json), fields)
+			assert.Equal(t, want.csv+"\n", runOn("", command, "-caller=nobody", "-format=csv", vaultLog).out)
+		})
 	}
 }
 
@@ -266,15 +279,6 @@ func TestRun_PrintsNoSecretOfARawLog(t *testing.T) {
 			}
 		}
 	}
-}
-
-func TestTable_ShortensALongRoleAndNoList(t *testing.T) {
-	row := access{Addresses: append(slices.Repeat([]string{"10.0.4.17"}, 50), "203.0.113.9")}
-	row.Role = strings.Repeat("r", 1000)
-	var out strings.Builder
-	require.NoError(t, writeTable(&out, []access{row}, accessColumns))
-	assert.Contains(t, out.String(), " "+strings.Repeat("r", maxCell)+"… ")
-	assert.Contains(t, out.String(), "10.0.4.17, 203.0.113.9\n")
 }
 
 func TestTokens_TheTableLeavesOutOnlyLoginsThatAnEntityCovers(t *testing.T) {

@@ -1,41 +1,49 @@
 package main
 
 import (
-	"cmp"
 	"encoding/csv"
 	"encoding/json"
 	"fmt"
 	"io"
-	"strconv"
-	"strings"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditreport"
 )
 
-// column is a column of rows of type R.
-type column[R any] struct {
-	name string
-	cell func(R) string
+// report is what the summary needs to know of the rows.
+type report struct {
+	rows    int
+	gaps    []string        // why there may be more
+	omitted map[string]bool // the keys of metadata of which a row does not list every value
 }
 
-// writeReport writes a command's rows, and says how many there are and why there may be more.
-func writeReport(w io.Writer, opts *options, c *auditreport.Collector) (rows int, gaps []string, err error) {
+// writeReport writes a command's rows.
+func writeReport(w io.Writer, opts *options, c *auditreport.Collector) (report, error) {
 	switch opts.command {
 	case "access":
-		access, gaps := c.Access()
-		return len(access), gaps, writeRows(w, opts.format, access, accessColumns)
+		rows, gaps := c.Access()
+		return reportOf(rows, gaps), writeRows(w, opts.format, rows, accessColumns)
 	case "changes":
-		changes := c.Changes()
-		return len(changes), nil, writeRows(w, opts.format, changes, changeColumns)
+		rows := c.Changes()
+		return reportOf(rows, nil), writeRows(w, opts.format, rows, changeColumns)
 	}
-	tokens := c.Tokens()
+	rows := c.Tokens()
 	if opts.format == "table" {
-		return len(tokens), nil, writeTokens(w, tokens)
+		return reportOf(rows, nil), writeTokens(w, rows)
 	}
-	return len(tokens), nil, writeRows(w, opts.format, tokens, tokenColumns)
+	return reportOf(rows, nil), writeRows(w, opts.format, rows, tokenColumns)
 }
 
-func writeRows[R any](w io.Writer, format string, rows []R, columns []column[R]) error {
+func reportOf[R row](rows []R, gaps []string) report {
+	r := report{rows: len(rows), gaps: gaps, omitted: map[string]bool{}}
+	for _, row := range rows {
+		for key := range row.CallerMetadata().Omitted {
+			r.omitted[key] = true
+		}
+	}
+	return r
+}
+
+func writeRows[R row](w io.Writer, format string, rows []R, columns []column[R]) error {
 	switch format {
 	case "json":
 		return writeJSON(w, rows)
@@ -45,7 +53,7 @@ func writeRows[R any](w io.Writer, format string, rows []R, columns []column[R])
 	return writeTable(w, rows, columns)
 }
 
-func writeJSON[R any](w io.Writer, rows []R) error {
+func writeJSON[R row](w io.Writer, rows []R) error {
 	encoded, err := json.MarshalIndent(rows, "", "  ")
 	if err != nil {
 		return err
@@ -54,60 +62,10 @@ func writeJSON[R any](w io.Writer, rows []R) error {
 	return err
 }
 
-func writeCSV[R any](w io.Writer, rows []R, columns []column[R]) error {
+func writeCSV[R row](w io.Writer, rows []R, columns []column[R]) error {
 	records := [][]string{each(columns, func(c column[R]) string { return c.name })}
 	for _, row := range rows {
 		records = append(records, each(columns, func(c column[R]) string { return csvCell(c.cell(row)) }))
 	}
 	return csv.NewWriter(w).WriteAll(records)
-}
-
-func each[T any](values []T, text func(T) string) []string {
-	var texts []string
-	for _, value := range values {
-		texts = append(texts, text(value))
-	}
-	return texts
-}
-
-func list(values []string) string { return strings.Join(values, ", ") }
-
-type (
-	access = auditreport.Access
-	change = auditreport.Change
-)
-
-var accessColumns = []column[access]{
-	{"mount", func(r access) string { return r.Mount }},
-	{"connection", func(r access) string { return r.Connection }},
-	{"name", func(r access) string { return r.Name }},
-	{"role", func(r access) string { return r.Role }},
-	{"entity_id", func(r access) string { return r.EntityID }},
-	{"reads", func(r access) string { return strconv.Itoa(r.Reads) }},
-	{"uncertain", func(r access) string { return strconv.Itoa(r.Uncertain) }},
-	{"denied", func(r access) string { return strconv.Itoa(r.Denied) }},
-	{"first", func(r access) string { return timeText(r.First) }},
-	{"last", func(r access) string { return timeText(r.Last) }},
-	{"unwrapped_by", func(r access) string { return list(each(r.UnwrappedBy, unwrapperText)) }},
-	{"addresses", func(r access) string { return list(r.Addresses) }},
-}
-
-var changeColumns = []column[change]{
-	{"time", func(r change) string { return timeText(r.Time) }},
-	{"path", func(r change) string { return r.Path }},
-	{"operation", func(r change) string { return r.Operation }},
-	{"outcome", func(r change) string { return r.Outcome }},
-	{"name", func(r change) string { return r.Name }},
-	{"role", func(r change) string { return r.Role }},
-	{"entity_id", func(r change) string { return r.EntityID }},
-	{"address", func(r change) string { return r.Address }},
-	{"fields", func(r change) string { return list(r.Fields) }},
-}
-
-func unwrapperText(u auditreport.Unwrapper) string {
-	name := cmp.Or(u.Name, "an unknown caller")
-	if u.Role != "" {
-		name += " (" + u.Role + ")"
-	}
-	return name + " at " + cmp.Or(u.Address, "an unknown address")
 }

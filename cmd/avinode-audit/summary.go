@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditreport"
@@ -13,16 +15,21 @@ const maxGaps = 10
 
 // summary is what a reader needs to judge the rows.
 type summary struct {
-	files, rows int
-	query       auditreport.Query
-	collector   *auditreport.Collector
-	gaps        []string
+	files     int
+	report    report
+	query     auditreport.Query
+	collector *auditreport.Collector
+	gaps      []string
 }
 
 func writeSummary(w io.Writer, s summary) {
 	fmt.Fprintln(w)
-	if s.rows == 0 {
+	if s.report.rows == 0 {
 		fmt.Fprintln(w, "No rows.")
+	}
+	if keys := slices.Sorted(maps.Keys(s.report.omitted)); keys != nil {
+		fmt.Fprintf(w, "A row lists only the first %d values of a key of metadata. There are more of: %s.\n",
+			auditreport.MaxValues, shortList(keys, 0, maxCell))
 	}
 	if !s.query.Since.IsZero() {
 		fmt.Fprintf(w, "Entries before %s are left out.\n", timeText(s.query.Since))

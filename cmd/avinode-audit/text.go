@@ -48,18 +48,4 @@ var formula = regexp.MustCompile(`(^|;)([ "]*[=+\-@＝＋－＠])`)
 // csvCell puts an apostrophe before what a spreadsheet would take for a formula.
 func csvCell(s string) string { return formula.ReplaceAllString(printable(s), "$1'$2") }
 
-// maxCell keeps one long value from stretching a whole table.
-const maxCell = 120
-
-func tableCell(s string, isList bool) string {
-	runes := []rune(printable(s))
-	switch {
-	case len(runes) == 0:
-		return "-"
-	case len(runes) > maxCell && !isList:
-		return string(runes[:maxCell]) + "…"
-	}
-	return string(runes)
-}
-
 func timeText(t time.Time) string { return t.UTC().Format(time.RFC3339) }

@@ -17,26 +17,27 @@ type token = auditreport.Token
 
 // tokenColumns are for CSV. They would make too wide a table.
 var tokenColumns = []column[token]{
-	{"name", func(t token) string { return t.Name }},
-	{"role", func(t token) string { return t.Role }},
-	{"entity_id", func(t token) string { return t.EntityID }},
-	{"accessors", func(t token) string { return accessorsOf(t.Identity) }},
-	{"type", func(t token) string { return t.Type }},
-	{"origin", func(t token) string { return t.Origin }},
-	{"path", func(t token) string { return t.Path }},
-	{"namespace", func(t token) string { return t.Namespace }},
-	{"policies", func(t token) string { return orUnknown(list(t.Policies)) }},
-	{"orphan", func(t token) string { return t.Orphan }},
-	{"creator_name", func(t token) string { return creatorOf(t).Name }},
-	{"creator_role", func(t token) string { return creatorOf(t).Role }},
-	{"creator_entity_id", func(t token) string { return creatorOf(t).EntityID }},
-	{"creator_accessors", func(t token) string { return accessorsOf(creatorOf(t)) }},
-	{"issued", func(t token) string { return orUnknown(optionalTime(t.Issued)) }},
-	{"expires", func(t token) string { return orUnknown(optionalTime(t.Expires)) }},
-	{"reads", func(t token) string { return strconv.Itoa(t.Reads) }},
-	{"connections", func(t token) string { return list(t.Connections) }},
-	{"last_read", func(t token) string { return optionalTime(t.LastRead) }},
-	{"addresses", func(t token) string { return list(t.Addresses) }},
+	textColumn("name", func(t token) string { return t.Name }),
+	textColumn("role", func(t token) string { return t.Role }),
+	textColumn("entity_id", func(t token) string { return t.EntityID }),
+	textColumn("accessors", func(t token) string { return accessorsOf(t.Identity) }),
+	textColumn("type", func(t token) string { return t.Type }),
+	textColumn("origin", func(t token) string { return t.Origin }),
+	textColumn("path", func(t token) string { return t.Path }),
+	textColumn("namespace", func(t token) string { return t.Namespace }),
+	textColumn("policies", func(t token) string { return orUnknown(list(t.Policies)) }),
+	textColumn("orphan", func(t token) string { return t.Orphan }),
+	textColumn("creator_name", func(t token) string { return creatorOf(t).Name }),
+	textColumn("creator_role", func(t token) string { return creatorOf(t).Role }),
+	textColumn("creator_entity_id", func(t token) string { return creatorOf(t).EntityID }),
+	textColumn("creator_accessors", func(t token) string { return accessorsOf(creatorOf(t)) }),
+	textColumn("issued", func(t token) string { return orUnknown(optionalTime(t.Issued)) }),
+	textColumn("expires", func(t token) string { return orUnknown(optionalTime(t.Expires)) }),
+	textColumn("reads", func(t token) string { return strconv.Itoa(t.Reads) }),
+	textColumn("connections", func(t token) string { return list(t.Connections) }),
+	textColumn("last_read", func(t token) string { return optionalTime(t.LastRead) }),
+	textColumn("addresses", func(t token) string { return list(t.Addresses) }),
+	metadataColumn[token](),
 }
 
 // maxLogins is how many like logins of an entity are shown. Disabling the entity ends them all.
@@ -120,6 +121,9 @@ func detailsOf(t token) string {
 	}
 	if t.Creator != nil {
 		details += field(2, "Created by", orUnknown(accessorsOf(*t.Creator)))
+	}
+	for _, line := range metadataLines(t.Metadata) {
+		details += field(2, "Metadata", line)
 	}
 	reads := "none"
 	if t.Reads > 0 {

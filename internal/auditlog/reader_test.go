@@ -69,7 +69,10 @@ func read(log string) ([]*auditlog.Entry, []string) { return readAll(strings.New
 // facts leaves out how the data was spaced.
 func facts(entries []*auditlog.Entry) (all []string) {
 	for _, e := range entries {
-		all = append(all, fmt.Sprint(e.Time, e.Type, e.Error, e.Auth, e.Request.ID, e.Request.Path, e.Request.Data.Fields(), e.Response.Data.Answer()))
+		auth := e.Auth
+		auth.Metadata.All = auditlog.MetadataJSON(fmt.Sprint(auth.Metadata.All.Values()))
+		auth.PolicyResults = auditlog.PolicyResults(fmt.Sprint(auth.PolicyResults.Granting()))
+		all = append(all, fmt.Sprint(e.Time, e.Type, e.Error, auth, e.Request.ID, e.Request.Path, e.Request.Data.Fields(), e.Response.Data.Answer()))
 	}
 	return all
 }
@@ -84,7 +87,7 @@ func TestReader_ReadsTheFieldsOfARealEntry(t *testing.T) {
 		assert.False(t, entries[0].IsResponse())
 		assert.True(t, e.IsResponse())
 		assert.Equal(t, entries[0].Request.ID, e.Request.ID)
-		assert.Equal(t, "approle billing [application default] service", fmt.Sprint(e.Auth.DisplayName, " ", e.Auth.Metadata.RoleName, " ", e.Auth.Policies, " ", e.Auth.TokenType))
+		assert.Equal(t, "approle billing [application default] service", fmt.Sprint(e.Auth.DisplayName, " ", e.Auth.Metadata.Role, " ", e.Auth.Policies, " ", e.Auth.TokenType))
 		assert.Equal(t, []string{"read", "avinode/creds/prod", "avinode/", "avinode", "127.0.0.1"},
 			[]string{e.Request.Operation, e.Request.Path, e.Request.MountPoint, e.Request.MountType, e.Request.RemoteAddress})
 		answer := e.Response.Data.Answer()
@@ -363,7 +366,7 @@ func TestReader_TakesNoEntryOutOfAnother(t *testing.T) {
 	entries, problems := read(docker("stdout", forged+"\n"))
 	assert.Empty(t, problems)
 	require.Len(t, entries, 1)
-	assert.Equal(t, response, entries[0].Auth.Metadata.RoleName)
+	assert.Equal(t, response, entries[0].Auth.Metadata.Role)
 }
 
 // repeated reads text n times, without holding that.

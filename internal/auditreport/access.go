@@ -19,6 +19,8 @@ type Access struct {
 	Last        time.Time   `json:"last"`
 	Addresses   []string    `json:"addresses"`
 	UnwrappedBy []Unwrapper `json:"unwrapped_by"`
+	Metadata
+	GrantedBy []string `json:"granted_by"`
 }
 
 // Access returns a row for each caller and connection, and why there may be more.
@@ -46,6 +48,8 @@ type tally struct {
 	Access
 	addresses  set
 	unwrappers map[Unwrapper]bool
+	metadata   map[metadataJSON]bool
+	policies   map[policiesJSON]bool
 }
 
 type accessTable map[accessKey]*tally
@@ -74,6 +78,8 @@ func (c *Collector) count(table accessTable, r *request, isCertain bool) {
 	row.First = earlier(row.First, shown(r.time))
 	row.Last = later(row.Last, shown(r.time))
 	row.addresses.add(r.address.Value())
+	row.metadata[r.metadata] = true
+	row.policies[r.policies] = true
 	for _, u := range unwraps {
 		row.unwrappers[u.by] = true
 	}
@@ -85,6 +91,8 @@ func (table accessTable) rowFor(k accessKey) *tally {
 			Access:     Access{Mount: k.mount, Connection: k.connection, Caller: k.caller},
 			addresses:  set{},
 			unwrappers: map[Unwrapper]bool{},
+			metadata:   map[metadataJSON]bool{},
+			policies:   map[policiesJSON]bool{},
 		}
 	}
 	return table[k]
@@ -96,6 +104,8 @@ func (table accessTable) rows() []Access {
 		row.Addresses = row.addresses.sorted()
 		row.UnwrappedBy = slices.AppendSeq([]Unwrapper{}, maps.Keys(row.unwrappers))
 		slices.SortFunc(row.UnwrappedBy, Unwrapper.compare)
+		row.Metadata = metadataOf(slices.Collect(maps.Keys(row.metadata))...)
+		row.GrantedBy = grantedBy(slices.Collect(maps.Keys(row.policies))...)
 		rows = append(rows, row.Access)
 	}
 	slices.SortFunc(rows, func(a, b Access) int {

@@ -18,6 +18,8 @@ type Change struct {
 	Connection string    `json:"connection"`
 	Caller
 	Address string `json:"address"`
+	Metadata
+	GrantedBy []string `json:"granted_by"`
 }
 
 var outcomeNames = map[outcome]string{succeeded: "ok", denied: "denied", failed: "failed", unanswered: "unknown"}
@@ -45,6 +47,8 @@ func (c *Collector) Changes() []Change {
 			Connection: t.connection,
 			Caller:     r.caller.Value(),
 			Address:    r.address.Value(),
+			Metadata:   metadataOf(r.metadata),
+			GrantedBy:  grantedBy(r.policies),
 		})
 	}
 	slices.SortFunc(rows, compareChanges)

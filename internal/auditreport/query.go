@@ -66,12 +66,7 @@ type Caller struct {
 }
 
 func callerOf(auth auditlog.Auth) Caller {
-	m := auth.Metadata
-	return Caller{
-		Name:     auth.DisplayName,
-		Role:     cmp.Or(m.RoleName, m.Role, m.CertName, m.Username),
-		EntityID: auth.EntityID,
-	}
+	return Caller{Name: auth.DisplayName, Role: auth.Metadata.Role, EntityID: auth.EntityID}
 }
 
 func (c Caller) compare(other Caller) int {

@@ -15,6 +15,8 @@ type request struct {
 	time          time.Time // of its response, if it has one
 	target        unique.Handle[target]
 	caller        unique.Handle[Caller]
+	metadata      metadataJSON
+	policies      policiesJSON
 	address       unique.Handle[string]
 	mountAccessor unique.Handle[string] // which only a response has
 	vaultToken    key                   // as any one device shows it
@@ -51,6 +53,8 @@ func (c *Collector) requestOf(e *auditlog.Entry) (key, *request) {
 		time:          e.Time,
 		target:        unique.Make(t),
 		caller:        unique.Make(caller),
+		metadata:      variantsOf(e.Auth.Metadata.All),
+		policies:      variantsOf(e.Auth.PolicyResults),
 		address:       unique.Make(e.Request.RemoteAddress),
 		mountAccessor: unique.Make(e.Request.MountAccessor),
 		expiresIn:     answer.ExpiresIn,
@@ -94,6 +98,8 @@ func (r *request) merge(other *request) {
 	if other.caller.Value().compare(r.caller.Value()) > 0 {
 		r.caller = other.caller
 	}
+	r.metadata = r.metadata.with(other.metadata)
+	r.policies = r.policies.with(other.policies)
 	r.address = longer(r.address, other.address)
 	r.mountAccessor = longer(r.mountAccessor, other.mountAccessor)
 	r.vaultToken = cmp.Or(r.vaultToken, other.vaultToken)

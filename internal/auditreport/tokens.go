@@ -27,6 +27,7 @@ type Token struct {
 	Connections []string   `json:"connections"` // those that it read, each as its mount and its name
 	LastRead    *time.Time `json:"last_read"`
 	Addresses   []string   `json:"addresses"` // from which it read
+	Metadata
 
 	ancestors int
 }
@@ -56,6 +57,7 @@ func (c *Collector) Tokens() []Token {
 			Identity: identityOf(f),
 			Type:     cmp.Or(f.tokenType, Unknown),
 			Policies: f.policies,
+			Metadata: metadataOf(f.metadata),
 			Issued:   known(f.issued),
 			Expires:  known(f.expires),
 		}

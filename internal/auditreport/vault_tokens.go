@@ -27,6 +27,7 @@ type vaultTokens struct {
 // tokenFacts has zero values for what no entry has shown.
 type tokenFacts struct {
 	caller          Caller
+	metadata        metadataJSON
 	accessors       []string
 	tokenType       string
 	policies        []string
@@ -136,7 +137,12 @@ func (v *vaultTokens) addIssued(e *auditlog.Entry) key {
 }
 
 func factsOf(auth auditlog.Auth, issued time.Time) *tokenFacts {
-	f := &tokenFacts{caller: callerOf(auth), policies: slices.Sorted(slices.Values(auth.Policies)), issued: shown(issued)}
+	f := &tokenFacts{
+		caller:   callerOf(auth),
+		metadata: variantsOf(auth.Metadata.All),
+		policies: slices.Sorted(slices.Values(auth.Policies)),
+		issued:   shown(issued),
+	}
 	if keyOf(auth.Accessor) != noKey {
 		f.accessors = []string{auth.Accessor}
 		f.tokenType = "service"
@@ -174,6 +180,7 @@ func (f *tokenFacts) merge(other *tokenFacts) {
 	if !slices.Equal(f.policies, other.policies) {
 		f.policies = union(f.policies, other.policies)
 	}
+	f.metadata = f.metadata.with(other.metadata)
 	f.tokenType = max(f.tokenType, other.tokenType)
 	f.issued = earlier(f.issued, other.issued)
 	f.expires = later(f.expires, other.expires)
