@@ -301,7 +301,9 @@ func TestTokens_TheTableLeavesOutOnlyLoginsThatAnEntityCovers(t *testing.T) {
 }
 
 func TestTokens_TheTableGivesABatchTokensCreatorExpiryAndReads(t *testing.T) {
-	table := runOn("", "tokens", "-caller=token-batch", vaultLog).out
+	got := runOn("", "tokens", "-caller=token-batch", vaultLog)
+	assert.Contains(t, got.err, "policies are all that it has had at any time")
+	table := got.out
 	assert.Regexp(t, `Creator +approle, with the role billing and the entity [0-9a-f-]{36}\n`, table)
 	assert.Regexp(t, `Expires +20\S+Z\n`, table)
 	assert.Regexp(t, `Reads +1 of avinode/prod, from 127.0.0.1, the last at 20\S+Z\n`, table)

@@ -27,6 +27,9 @@ func writeSummary(w io.Writer, s summary) {
 	if s.report.rows == 0 {
 		fmt.Fprintln(w, "No rows.")
 	}
+	if s.report.rows > 0 && s.query.WantsTokens {
+		fmt.Fprintln(w, "A token's policies are all that it has had at any time in these logs. It may have lost some, or gained others.")
+	}
 	if keys := slices.Sorted(maps.Keys(s.report.omitted)); keys != nil {
 		fmt.Fprintf(w, "A row lists only the first %d values of a key of metadata. There are more of: %s.\n",
 			auditreport.MaxValues, shortList(keys, 0, maxCell))

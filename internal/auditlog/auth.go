@@ -4,16 +4,32 @@ import "cmp"
 
 // Auth describes a Vault token.
 type Auth struct {
-	ClientToken   string        `json:"client_token"` // Under log_raw, this is the token itself.
-	Accessor      string        `json:"accessor"`     // A batch token has none.
-	DisplayName   string        `json:"display_name"`
-	EntityID      string        `json:"entity_id"`
-	Metadata      Metadata      `json:"metadata"`
-	Policies      []string      `json:"policies"`
-	PolicyResults PolicyResults `json:"policy_results"`
-	TokenType     string        `json:"token_type"`
-	TTL           Seconds       `json:"token_ttl"` // as when the token was issued
-	IssueTime     Time          `json:"token_issue_time"`
+	ClientToken   string           `json:"client_token"` // Under log_raw, this is the token itself.
+	Accessor      string           `json:"accessor"`     // A batch token has none.
+	DisplayName   string           `json:"display_name"`
+	EntityID      string           `json:"entity_id"`
+	Metadata      Metadata         `json:"metadata"`
+	Policies      []string         `json:"policies"`
+	External      ExternalPolicies `json:"external_namespace_policies"`
+	PolicyResults PolicyResults    `json:"policy_results"`
+	TokenType     string           `json:"token_type"`
+	TTL           Seconds          `json:"token_ttl"` // as when the token was issued
+	IssueTime     Time             `json:"token_issue_time"`
+}
+
+// ExternalPolicies are those that a token has through groups of other namespaces.
+type ExternalPolicies []string
+
+// UnmarshalJSON puts the ID of its namespace before each name. It never fails.
+func (p *ExternalPolicies) UnmarshalJSON(value []byte) error {
+	var byNamespace map[string][]string
+	_ = decode(value, &byNamespace)
+	for id, names := range byNamespace {
+		for _, name := range names {
+			*p = append(*p, id+"/"+name)
+		}
+	}
+	return nil
 }
 
 // Metadata is what an auth method, or a token's creator, says of a token.

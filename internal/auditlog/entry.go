@@ -65,10 +65,11 @@ func (d RequestData) Fields() []string { return slices.Sorted(maps.Keys(fieldsOf
 func (d RequestData) Token() string { return textOf(fieldsOf(d.RawMessage)["token"]) }
 
 // NoParent is the no_parent of a request to create a token. It is not known if the
-// caller sent it as a string, which the log hashes.
+// caller sent it as a string, which the log hashes, or if the log has no body.
 func (d RequestData) NoParent() (noParent, isKnown bool) {
-	isKnown = true
-	for name, value := range fieldsOf(d.RawMessage) {
+	fields := fieldsOf(d.RawMessage)
+	isKnown = fields != nil
+	for name, value := range fields {
 		if !strings.EqualFold(name, "no_parent") || string(value) == "false" {
 			continue
 		}

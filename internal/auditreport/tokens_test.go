@@ -80,7 +80,7 @@ func TestTokens_WhatTheLogsDoNotShowIsUnknown(t *testing.T) {
 		assert.WithinDuration(t, *log.tokens("token-batch")[0].Expires, *batch[0].Expires, time.Second)
 
 		for body, orphan := range map[string]string{
-			`{"no_parent":"hmac-sha256:1"}`: Unknown, `{"No_Parent":true}`: yes, `{"no_parent":false}`: no,
+			`{"no_parent":"hmac-sha256:1"}`: Unknown, `{"No_Parent":true}`: yes, `{"no_parent":false}`: no, `{"ttl":1}`: no, ``: Unknown, `null`: Unknown,
 		} {
 			creation := log.first(hasPath("auth/token/create")).changed(func(e *auditlog.Entry) { e.Request.Data.RawMessage = []byte(body) })
 			assert.Equal(t, orphan, creation.tokens("token-terraform")[0].Orphan, body)
@@ -134,4 +134,18 @@ func TestTokens_AnUnwrapCountsAsARead(t *testing.T) {
 		require.Equal(t, []string{"approle:jobs batch unknown orphan=unknown accessors=0 reads=1"}, describe(courier))
 		assert.Equal(t, []string{"avinode/prod"}, courier[0].Connections)
 	})
+}
+
+func TestTokens_ALoginWithMFAEndsAtItsValidation(t *testing.T) {
+	login := load(t, "vault/*/audit").first(hasPath("auth/approle/login")).changed(func(e *auditlog.Entry) {
+		e.Request.Path = "sys/mfa/validate"
+	})
+	assert.Equal(t, []string{"approle:billing service login orphan=yes accessors=1 reads=0"}, describe(login.tokens("billing")))
+}
+
+func TestTokens_HasThePoliciesOfOtherNamespaces(t *testing.T) {
+	read := load(t, "vault/*/audit").first(showsID).changed(func(e *auditlog.Entry) {
+		require.NoError(t, e.Auth.External.UnmarshalJSON([]byte(`{"5ecOx":["b","a"]}`)))
+	})
+	assert.Equal(t, []string{"5ecOx/a", "5ecOx/b", "application", "default"}, read.tokens("billing")[0].Policies)
 }

@@ -89,10 +89,12 @@ func (v *vaultTokens) add(e *auditlog.Entry, isKept bool) {
 	}
 }
 
+// isLogin also holds for the second phase of a login with MFA, which brings the token.
 func isLogin(e *auditlog.Entry) bool {
 	path := e.Request.Path
 	isAuthMethod := strings.HasPrefix(path, "auth/") && !strings.HasPrefix(path, "auth/token/")
-	return isAuthMethod && (tokenKey(e.Response.Auth) != noKey || e.Response.WrapInfo.WrappedAccessor != "")
+	hasToken := tokenKey(e.Response.Auth) != noKey || e.Response.WrapInfo.WrappedAccessor != ""
+	return hasToken && (isAuthMethod || path == "sys/mfa/validate")
 }
 
 // mayBeListed is false for another caller's login, of which a log can have millions. The name of
@@ -108,7 +110,9 @@ func orphanOf(req auditlog.Request) string {
 	switch {
 	case req.Path == "auth/token/create-orphan":
 		return yes
-	case req.Path != "auth/token/create" || !isKnown: // A token role decides by itself.
+	case req.Path != "auth/token/create": // A token role decides by itself.
+		return Unknown
+	case !isKnown:
 		return Unknown
 	case noParent:
 		return yes
@@ -140,7 +144,7 @@ func factsOf(auth auditlog.Auth, issued time.Time) *tokenFacts {
 	f := &tokenFacts{
 		caller:   callerOf(auth),
 		metadata: variantsOf(auth.Metadata.All),
-		policies: slices.Sorted(slices.Values(auth.Policies)),
+		policies: slices.Sorted(slices.Values(slices.Concat(auth.Policies, auth.External))),
 		issued:   shown(issued),
 	}
 	if keyOf(auth.Accessor) != noKey {
