@@ -191,6 +191,16 @@ func TestRun_SaysBrieflyWhyRowsMayBeMissing(t *testing.T) {
 	assert.Less(t, strings.Count(got.err, "\n"), 20)
 }
 
+func TestRun_NamesEachCallerThatMatchesNobody(t *testing.T) {
+	for _, command := range commands {
+		// No request was made with token-spare.
+		got := runOn("", command, "-caller=biling", "-caller=token-batch", "-caller=token-spare", "-caller=jobz", vaultLog)
+		assert.Equal(t, exitComplete, got.exit)
+		assert.Equal(t, []string{"-caller=biling matches nobody", "-caller=jobz matches nobody"},
+			regexp.MustCompile(`\S+ matches nobody`).FindAllString(got.err, -1), command)
+	}
+}
+
 func TestRun_NoRowsIsNoError(t *testing.T) {
 	for _, command := range commands {
 		for format, want := range map[string]string{"table": `^$`, "json": `^\[\]\n$`, "csv": `^[a-z_,]+\n$`} {

@@ -27,6 +27,9 @@ func writeSummary(w io.Writer, s summary) {
 	if s.report.rows == 0 {
 		fmt.Fprintln(w, "No rows.")
 	}
+	for _, caller := range s.collector.UnseenCallers() {
+		fmt.Fprintf(w, "-caller=%s matches nobody in these logs.\n", printable(caller))
+	}
 	if s.report.rows > 0 && s.query.WantsTokens {
 		fmt.Fprintln(w, "A token's policies are all that it has had at any time in these logs. It may have lost some, or gained others.")
 	}

@@ -6,6 +6,7 @@
 package auditreport
 
 import (
+	"slices"
 	"sync"
 	"time"
 
@@ -22,12 +23,14 @@ type Collector struct {
 	unwraps     map[key]unwrap   // by the wrapping token that was used
 	otherNames  set              // in the catalog, under which the query's access token was handed out
 	responseIDs responseIDs
+	unseen      []string     // those of the query's callers that no entry has had
 	tokens      *vaultTokens // nil unless the query wants them
 }
 
 // NewCollector returns a collector for the reports that answer q.
 func NewCollector(q Query) *Collector {
 	c := &Collector{query: q, requests: map[key]*request{}, unwraps: map[key]unwrap{}, otherNames: set{}}
+	c.unseen = union(q.Callers, nil)
 	if q.WantsTokens {
 		c.tokens = newVaultTokens(q)
 	}
@@ -42,6 +45,7 @@ func (c *Collector) Add(e *auditlog.Entry) {
 	defer c.mu.Unlock()
 	c.first = earlier(c.first, e.Time)
 	c.last = later(c.last, e.Time)
+	c.unseen = slices.DeleteFunc(c.unseen, func(wanted string) bool { return isIn(wanted, e) })
 	if r != nil {
 		c.addRequest(id, r)
 		if e.IsResponse() {
@@ -68,3 +72,6 @@ func (c *Collector) addRequest(id key, r *request) {
 
 // Span gives the times of the first and the last entry, of any engine. Both are zero if there is none.
 func (c *Collector) Span() (first, last time.Time) { return c.first, c.last }
+
+// UnseenCallers returns those of the query's callers that match nobody in any entry, of any engine or time.
+func (c *Collector) UnseenCallers() []string { return c.unseen }

@@ -45,16 +45,25 @@ func matchesAny(globs []string, name string) bool {
 }
 
 // names reports whether the query asks about this caller, who used a token with one of the accessors.
-// The query can give a token's accessors under several audit devices with commas between them.
 func (q Query) names(c Caller, accessors ...string) bool {
-	return len(q.Callers) == 0 || slices.ContainsFunc(q.Callers, func(wanted string) bool {
-		for accessor := range strings.SplitSeq(wanted, ",") {
-			if accessor != "" && slices.Contains(accessors, accessor) {
-				return true
-			}
+	return len(q.Callers) == 0 || slices.ContainsFunc(q.Callers, func(wanted string) bool { return isNamed(wanted, c, accessors...) })
+}
+
+// isNamed allows wanted to have a token's accessors under several audit devices, with commas between them.
+func isNamed(wanted string, c Caller, accessors ...string) bool {
+	for accessor := range strings.SplitSeq(wanted, ",") {
+		if accessor != "" && slices.Contains(accessors, accessor) {
+			return true
 		}
-		return wanted == c.EntityID || wanted == c.Name || wanted == c.Role
-	})
+	}
+	return wanted == c.EntityID || wanted == c.Name || wanted == c.Role
+}
+
+// isIn holds if wanted made the entry's request, or was issued a token in its response.
+func isIn(wanted string, e *auditlog.Entry) bool {
+	issued := e.Response.Auth
+	return isNamed(wanted, callerOf(e.Auth), e.Auth.Accessor, e.Request.Accessor) ||
+		isNamed(wanted, callerOf(issued), issued.Accessor, e.Response.WrapInfo.WrappedAccessor)
 }
 
 // Caller is who made a request. All of it is empty if Vault did not accept the token.
