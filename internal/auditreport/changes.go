@@ -59,13 +59,18 @@ func (c *Collector) Changes() []Change {
 }
 
 func compareChanges(a, b Change) int {
-	return cmp.Or(
+	order := cmp.Or(
 		a.Time.Compare(b.Time),
 		strings.Compare(a.Path, b.Path),
 		strings.Compare(a.Operation, b.Operation),
 		strings.Compare(a.Outcome, b.Outcome),
 		slices.Compare(a.Fields, b.Fields),
-		a.compare(b.Caller),
+		a.Caller.compare(b.Caller),
 		strings.Compare(a.Address, b.Address),
+		slices.Compare(a.GrantedBy, b.GrantedBy),
 	)
+	if order != 0 {
+		return order
+	}
+	return a.Metadata.compare(b.Metadata)
 }

@@ -1,6 +1,7 @@
 package auditreport
 
 import (
+	"fmt"
 	"strings"
 	"unique"
 
@@ -19,6 +20,11 @@ type Metadata struct {
 
 // CallerMetadata is for code that takes the rows of any report, each of which embeds Metadata.
 func (m Metadata) CallerMetadata() Metadata { return m }
+
+// compare is slow, and so only for rows that are alike in all else.
+func (m Metadata) compare(other Metadata) int {
+	return strings.Compare(fmt.Sprint(m.Values), fmt.Sprint(other.Values))
+}
 
 // variants has a piece of JSON in each form in which entries gave it, since a device can leave
 // out a part. It is shared by all that have the same, and decoded only for a row.

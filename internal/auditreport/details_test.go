@@ -80,3 +80,21 @@ func TestGrantedBy_NamesThePoliciesThatAllowedARequest(t *testing.T) {
 		}
 	})
 }
+
+func TestMetadata_OrdersRowsThatAreAlikeInAllElse(t *testing.T) {
+	log := load(t, "vault/*/audit")
+	write := log.first(hasPath("avinode/config/prod"))
+	batchRead := log.first(func(e *auditlog.Entry) bool { return e.Auth.DisplayName == "token-batch" })
+	var alike entries
+	for run := range 20 {
+		alike = append(alike, slices.Concat(write, batchRead).withMetadata(fmt.Sprintf(`{"run":"%02d"}`, run)).changed(func(e *auditlog.Entry) {
+			e.Auth.ClientToken += fmt.Sprint(run)
+		})...)
+	}
+	changes, tokens := alike.collect(Query{}).Changes(), alike.tokens("token-batch")
+	for run := range 20 {
+		want := []string{fmt.Sprintf("%02d", run)}
+		assert.Equal(t, want, changes[run].Values["run"])
+		assert.Equal(t, want, tokens[run].Values["run"])
+	}
+}

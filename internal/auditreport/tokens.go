@@ -173,13 +173,17 @@ func known(t time.Time) *time.Time {
 // compareTokens puts a token before those that it created in the same second.
 func compareTokens(a, b Token) int {
 	orZero := func(t *time.Time) time.Time { return *cmp.Or(t, &time.Time{}) }
-	return cmp.Or(
+	order := cmp.Or(
 		orZero(a.Issued).Compare(orZero(b.Issued)),
 		cmp.Compare(a.ancestors, b.ancestors),
-		a.compare(b.Caller),
+		a.Caller.compare(b.Caller),
 		slices.Compare(a.Accessors, b.Accessors),
 		cmp.Compare(a.Path, b.Path),
 		orZero(a.Expires).Compare(orZero(b.Expires)),
 		cmp.Compare(a.Reads, b.Reads),
 	)
+	if order != 0 {
+		return order
+	}
+	return a.Metadata.compare(b.Metadata)
 }
