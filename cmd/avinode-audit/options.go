@@ -110,6 +110,7 @@ func (o *options) flags(now time.Time) *flag.FlagSet {
 	flags.Func("until", "", setTime(&q.Until, now))
 	flags.Func("connection", "", appendGlobTo(&q.Connections))
 	flags.Func("mount", "", appendGlobTo(&q.Mounts))
+	q.OnlyChanges = o.command == "changes"
 	if o.command == "access" {
 		// These are checked later, since the flag package would quote a token given by mistake.
 		flags.Func("token-id", "", setOnce(&q.TokenID))

@@ -86,10 +86,11 @@ type ResponseData struct{ json.RawMessage }
 
 // Answer is what the data of a response says, if it is the plugin's.
 type Answer struct {
-	IsRefusal bool          // a 400, which has no error in its entry
-	HasToken  bool          // It has the fields of a response from creds/.
-	TokenID   string        // hashed, unless the mount lists it in audit_non_hmac_response_keys
-	ExpiresIn time.Duration // 0 if the log does not show it
+	IsRefusal   bool          // a 400, which has no error in its entry
+	HasToken    bool          // It has the fields of a response from creds/.
+	HasSecretID bool          // It is AppRole's, and so not the plugin's.
+	TokenID     string        // hashed, unless the mount lists it in audit_non_hmac_response_keys
+	ExpiresIn   time.Duration // 0 if the log does not show it
 }
 
 // Answer decodes the data. Another engine can give these fields values of any type.
@@ -98,16 +99,18 @@ func (d ResponseData) Answer() Answer {
 		Error     json.RawMessage `json:"error"`
 		BaseURL   json.RawMessage `json:"base_url"`
 		TokenID   json.RawMessage `json:"token_id"`
+		SecretID  json.RawMessage `json:"secret_id"`
 		ExpiresIn Seconds         `json:"expires_in"`
 	}
 	if decode(d.RawMessage, &data) != nil {
 		return Answer{}
 	}
 	return Answer{
-		IsRefusal: data.Error != nil,
-		HasToken:  data.TokenID != nil && data.BaseURL != nil,
-		TokenID:   textOf(data.TokenID),
-		ExpiresIn: data.ExpiresIn.Duration,
+		IsRefusal:   data.Error != nil,
+		HasToken:    data.TokenID != nil && data.BaseURL != nil,
+		HasSecretID: data.SecretID != nil,
+		TokenID:     textOf(data.TokenID),
+		ExpiresIn:   data.ExpiresIn.Duration,
 	}
 }
 

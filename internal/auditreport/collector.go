@@ -2,7 +2,7 @@
 //
 // It asks by connection and time, which a log shows in clear, so it needs no audit device's
 // salt. Entries can come in any order and more than once: a Collector keeps a few facts of
-// each request, and the reports are made from those at the end.
+// each request that a row can depend on, and the reports are made from those at the end.
 package auditreport
 
 import (
@@ -17,20 +17,28 @@ import (
 type Collector struct {
 	query Query
 
-	mu          sync.Mutex
-	first, last time.Time
-	requests    map[key]*request // to the plugin, and to change any mount
-	unwraps     map[key]unwrap   // by the wrapping token that was used
-	otherNames  set              // in the catalog, under which the query's access token was handed out
-	responseIDs responseIDs
-	unseen      []string     // those of the query's callers that no entry has had
-	tokens      *vaultTokens // nil unless the query wants them
+	mu               sync.Mutex
+	first, last      time.Time
+	requests         map[key]*request // those that a row can depend on
+	mountUses        mountUses
+	inLogs, inPeriod activity
+	unwraps          map[key]unwrap // by the wrapping token that was used
+	otherNames       set            // in the catalog, under which the query's access token was handed out
+	responseIDs      responseIDs
+	unseen           []string     // those of the query's callers that no entry has had
+	tokens           *vaultTokens // nil unless the query wants them
 }
 
 // NewCollector returns a collector for the reports that answer q.
 func NewCollector(q Query) *Collector {
-	c := &Collector{query: q, requests: map[key]*request{}, unwraps: map[key]unwrap{}, otherNames: set{}}
-	c.unseen = union(q.Callers, nil)
+	c := &Collector{
+		query:      q,
+		requests:   map[key]*request{},
+		mountUses:  mountUses{},
+		unwraps:    map[key]unwrap{},
+		otherNames: set{},
+		unseen:     union(q.Callers, nil),
+	}
 	if q.WantsTokens {
 		c.tokens = newVaultTokens(q)
 	}
@@ -48,9 +56,6 @@ func (c *Collector) Add(e *auditlog.Entry) {
 	c.unseen = slices.DeleteFunc(c.unseen, func(wanted string) bool { return isIn(wanted, e) })
 	if r != nil {
 		c.addRequest(id, r)
-		if e.IsResponse() {
-			c.responseIDs.add(id, e.Request.Path, e.Time)
-		}
 	}
 	if isUnwrap(e) {
 		c.addUnwrap(e)
@@ -63,6 +68,20 @@ func (c *Collector) Add(e *auditlog.Entry) {
 }
 
 func (c *Collector) addRequest(id key, r *request) {
+	t := r.target.Value()
+	if r.hasResponse {
+		c.responseIDs.add(id, t.path, r.time)
+	}
+	if t.kind != mountChange {
+		c.mountUses.add(r)
+		c.inLogs.add(r)
+		if c.query.coversTime(r.time) {
+			c.inPeriod.add(r)
+		}
+	}
+	if !c.query.needs(r) {
+		return
+	}
 	if known := c.requests[id]; known != nil {
 		known.merge(r)
 		return

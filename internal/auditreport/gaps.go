@@ -12,19 +12,12 @@ func (c *Collector) Gaps() []string {
 
 // wrongLogs says why the logs cannot have the answer at all.
 func (c *Collector) wrongLogs() []string {
-	var inLogs, inPeriod activity
-	for _, r := range c.requests {
-		inLogs.add(r)
-		if c.query.coversTime(r.time) {
-			inPeriod.add(r)
-		}
-	}
 	switch {
 	case c.first.IsZero():
 		return []string{"No audit entry could be read."}
-	case !inLogs.hasRequest:
+	case !c.inLogs.hasRequest:
 		return []string{"No entry is of the plugin named " + c.query.Plugin + ". If it has another name in the catalog, give that with -plugin."}
-	case inLogs.isOfAStandby(), inPeriod.isOfAStandby():
+	case c.inLogs.isOfAStandby(), c.inPeriod.isOfAStandby():
 		return []string{"These logs are a standby's, which only forwarded the plugin's requests. Add the active node's log."}
 	}
 	return nil
@@ -34,14 +27,10 @@ func (c *Collector) wrongLogs() []string {
 type activity struct{ hasRequest, hasForwarded, hasServed bool }
 
 func (a *activity) add(r *request) {
-	t := r.target.Value()
-	if t.kind == mountChange {
-		return
-	}
 	a.hasRequest = true
 	a.hasForwarded = a.hasForwarded || r.outcome == forwarded
 	// A standby denies requests, and gives help, by itself.
-	a.hasServed = a.hasServed || (r.outcome == succeeded || r.outcome == failed) && t.operation != "help"
+	a.hasServed = a.hasServed || (r.outcome == succeeded || r.outcome == failed) && r.target.Value().operation != "help"
 }
 
 func (a *activity) isOfAStandby() bool { return a.hasForwarded && !a.hasServed }

@@ -116,20 +116,9 @@ func possibleLife(r *request) period {
 // possibleLives says where and when the token can have been handed out, going by the entries that show it.
 func (c *Collector) possibleLives() map[place]period {
 	var shows []*request
-	mountsOf := map[string]set{} // A mount that is moved keeps its accessor, and its tokens.
 	for _, r := range c.requests {
-		t := r.target.Value()
-		if t.kind == mountChange {
-			continue
-		}
 		if c.idOf(r) == sameID {
 			shows = append(shows, r)
-		}
-		if accessor := r.mountAccessor.Value(); accessor != "" {
-			if mountsOf[accessor] == nil {
-				mountsOf[accessor] = set{}
-			}
-			mountsOf[accessor].add(t.mount)
 		}
 	}
 	// A wrapped read, or one of status/, shows the token with no expiry. Others are more exact.
@@ -139,6 +128,7 @@ func (c *Collector) possibleLives() map[place]period {
 	}
 
 	lives := map[place]period{}
+	mountsOf := c.mountUses.paths() // A mount that is moved keeps its tokens.
 	for _, r := range shows {
 		t := r.target.Value()
 		for _, mount := range append(mountsOf[r.mountAccessor.Value()].sorted(), t.mount) {

@@ -9,6 +9,35 @@ import (
 // The entry that enables a mount hashes its type. So a mount is ours if the plugin got a request
 // at its path while it was there. Another engine can have that path before or after.
 
+// mountUses has the times of the first and the last request in each hour, which is enough to say
+// whether a mount was used, and keeps memory flat. The accessor tells apart mounts within an hour.
+type mountUses map[mountUse]period
+
+type mountUse struct {
+	mount, accessor string
+	hour            int64
+}
+
+func (uses mountUses) add(r *request) {
+	use := mountUse{r.target.Value().mount, r.mountAccessor.Value(), r.time.Unix() / 3600}
+	uses[use] = uses[use].with(period{r.time, r.time})
+}
+
+// paths returns where each mount has been, by its accessor, which it keeps if it is moved.
+func (uses mountUses) paths() map[string]set {
+	paths := map[string]set{}
+	for use := range uses {
+		if use.accessor == "" {
+			continue
+		}
+		if paths[use.accessor] == nil {
+			paths[use.accessor] = set{}
+		}
+		paths[use.accessor].add(use.mount)
+	}
+	return paths
+}
+
 // pathHistory is what happened at the path of one of our mounts.
 type pathHistory struct {
 	requests []time.Time // to the plugin, in order
@@ -21,13 +50,11 @@ type mountHistory map[string]*pathHistory
 
 func (c *Collector) mountHistory() mountHistory {
 	all := mountHistory{}
-	for _, r := range c.requests {
-		if t := r.target.Value(); t.kind != mountChange {
-			if all[t.mount] == nil {
-				all[t.mount] = &pathHistory{}
-			}
-			all[t.mount].requests = append(all[t.mount].requests, r.time)
+	for use, times := range c.mountUses {
+		if all[use.mount] == nil {
+			all[use.mount] = &pathHistory{}
 		}
+		all[use.mount].requests = append(all[use.mount].requests, times.from, times.to)
 	}
 	for _, h := range all {
 		slices.SortFunc(h.requests, time.Time.Compare)

@@ -2,10 +2,17 @@ package auditreport
 
 import "time"
 
+// endOfTime is after any time that a log can have.
+var endOfTime = time.Date(10_000, 1, 2, 0, 0, 0, 0, time.UTC)
+
 // period includes both its ends. Its zero value has no time in it.
 type period struct{ from, to time.Time }
 
 func (p period) has(t time.Time) bool { return !t.Before(p.from) && !t.After(p.to) }
+
+func (p period) overlaps(other period) bool {
+	return !other.to.Before(p.from) && !other.from.After(p.to)
+}
 
 func (p period) length() time.Duration { return p.to.Sub(p.from) }
 

@@ -20,15 +20,46 @@ type Query struct {
 	TokenID      string
 	TokenHash    string // of TokenID, as an audit device logs it
 	WantsTokens  bool   // Collector.Tokens needs it. It costs memory for each created Vault token in the logs.
+	OnlyChanges  bool   // No report but Collector.Changes is wanted, so no read is kept.
+}
+
+// aroundPeriod is far longer than a request takes. An entry that is this near to the period can
+// belong to a request with an entry inside it.
+const aroundPeriod = 10 * time.Minute
+
+// needs holds if a row can depend on an entry of a request.
+func (q Query) needs(r *request) bool {
+	t := r.target.Value()
+	switch {
+	case t.kind == change || t.kind == mountChange:
+		return true
+	case q.OnlyChanges:
+		return false
+	case r.tokenID == sameID: // It shows when the token lived.
+		return true
+	case t.kind != tokenRead:
+		return false
+	case r.more != nil: // It was wrapped, and can be unwrapped at any later time.
+		return true
+	}
+	isNear := q.period().overlaps(period{r.time.Add(-aroundPeriod), r.time.Add(aroundPeriod)})
+	return isNear && q.coversPlace(t.mount, t.connection)
+}
+
+// period has its last instant in it, as every period has.
+func (q Query) period() period {
+	return period{q.Since, cmp.Or(q.Until, endOfTime).Add(-time.Nanosecond)}
 }
 
 // covers is about the time and place of a request, and not about its caller.
 func (q Query) covers(at time.Time, mount, connection string) bool {
-	return q.coversTime(at) && matchesAny(q.Mounts, mount) && matchesAny(q.Connections, connection)
+	return q.coversTime(at) && q.coversPlace(mount, connection)
 }
 
-func (q Query) coversTime(at time.Time) bool {
-	return !at.Before(q.Since) && (q.Until.IsZero() || at.Before(q.Until))
+func (q Query) coversTime(at time.Time) bool { return q.period().has(at) }
+
+func (q Query) coversPlace(mount, connection string) bool {
+	return matchesAny(q.Mounts, mount) && matchesAny(q.Connections, connection)
 }
 
 // matchesAny ignores a last slash. Unlike in a file's path, * also matches a slash, so that

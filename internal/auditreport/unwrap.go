@@ -43,7 +43,7 @@ func wrappingTokenOf(e *auditlog.Entry) key {
 
 func (c *Collector) addUnwrap(e *auditlog.Entry) {
 	answer := e.Response.Data.Answer()
-	if answer.IsRefusal {
+	if answer.IsRefusal || answer.HasSecretID || c.query.OnlyChanges {
 		return
 	}
 	caller := callerOf(e.Auth)

@@ -74,7 +74,8 @@ func (v *vaultTokens) add(e *auditlog.Entry, isKept bool) {
 	namespace := e.Request.Namespace.Path
 	switch {
 	case isUnwrap(e):
-		if e.Request.Data.Token() != "" { // Otherwise the call was made with the wrapping token.
+		// With no token in its body, the call was made with the wrapping token.
+		if e.Request.Data.Token() != "" && v.mayBeListed(e.Auth) {
 			v.addUser(e)
 		}
 		token := v.addIssued(e)
@@ -93,7 +94,9 @@ func (v *vaultTokens) add(e *auditlog.Entry, isKept bool) {
 func isLogin(e *auditlog.Entry) bool {
 	path := e.Request.Path
 	isAuthMethod := strings.HasPrefix(path, "auth/") && !strings.HasPrefix(path, "auth/token/")
-	hasToken := tokenKey(e.Response.Auth) != noKey || e.Response.WrapInfo.WrappedAccessor != ""
+	// AppRole gives the accessor of a wrapped secret ID where a wrapped login has its token's.
+	isSecretID := strings.Contains(path, "/role/") && strings.Contains(path, "secret-id")
+	hasToken := tokenKey(e.Response.Auth) != noKey || e.Response.WrapInfo.WrappedAccessor != "" && !isSecretID
 	return hasToken && (isAuthMethod || path == "sys/mfa/validate")
 }
 
