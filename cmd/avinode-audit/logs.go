@@ -20,8 +20,9 @@ const standardInput = "-"
 // logFile is a log to read, and what went wrong with that.
 type logFile struct {
 	path     string
-	size     int64 // 0 for a pipe
-	err      error // It could not be opened.
+	size     int64     // 0 for a pipe
+	err      error     // It could not be opened.
+	last     time.Time // of its last entry, if it has one
 	problems []*problemGroup
 }
 
@@ -33,8 +34,8 @@ type problemGroup struct {
 	next     time.Time // of the entry that follows the last of them
 }
 
-// readLogs reads one file on each core, and says what it could not read.
-func readLogs(logs []*logFile, into *auditreport.Collector, con console) (gaps []string) {
+// readLogs reads one file on each core.
+func readLogs(logs []*logFile, into *auditreport.Collector, con console) {
 	progress := startProgress(con, logs)
 	defer progress.stop()
 
@@ -53,11 +54,6 @@ func readLogs(logs []*logFile, into *auditreport.Collector, con console) (gaps [
 		})
 	}
 	workers.Wait()
-
-	for _, log := range logs {
-		gaps = append(gaps, log.gaps()...)
-	}
-	return gaps
 }
 
 func (l *logFile) openAndRead(stdin io.Reader, progress *progress, into *auditreport.Collector) {
@@ -93,6 +89,7 @@ func (l *logFile) read(source io.Reader, into *auditreport.Collector) {
 				group.next = entry.Time
 			}
 		}
+		l.last = entry.Time
 		into.Add(entry)
 	}
 }
@@ -109,12 +106,16 @@ func (l *logFile) note(problem *auditlog.Problem) {
 	group.next = time.Time{}
 }
 
+func (l *logFile) name() string {
+	if l.path == standardInput {
+		return "standard input"
+	}
+	return printable(l.path)
+}
+
 // gaps gives one sentence for each cause, however many lines have it.
 func (l *logFile) gaps() (gaps []string) {
-	name := printable(l.path)
-	if l.path == standardInput {
-		name = "standard input"
-	}
+	name := l.name()
 	if l.err != nil {
 		return []string{fmt.Sprintf("%s: it cannot be read: %v.", name, errors.Unwrap(l.err))}
 	}

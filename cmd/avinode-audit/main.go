@@ -68,16 +68,16 @@ func run(args []string, con console) int {
 	}
 
 	collector := auditreport.NewCollector(opts.query)
-	gaps := readLogs(logs, collector, con)
-	gaps = append(gaps, collector.Gaps()...)
+	readLogs(logs, collector, con)
 
 	out := bufio.NewWriter(con.out)
 	report, err := writeReport(out, opts, collector)
 	if err = errors.Join(err, out.Flush()); err != nil {
 		return con.fail(err)
 	}
-	gaps = append(gaps, report.gaps...)
-	writeSummary(con.err, summary{files: len(logs), report: report, query: opts.query, collector: collector, gaps: gaps})
+	summary := summary{opts: opts, logs: logs, collector: collector, report: report}
+	gaps := summary.gaps()
+	summary.write(con.err, gaps)
 	if len(gaps) > 0 {
 		return exitIncomplete
 	}

@@ -41,6 +41,9 @@ Flags of access and changes:
                     ends with 31 March.
   -connection NAME  A connection's name, or a glob such as 'eu-*'.
   -mount PATH       A mount's path with its namespace, such as eu/avinode, or a glob.
+  -max-silence PERIOD
+                    Exit 2 if no log has an entry, of any engine, for longer than this,
+                    such as 1h.
 
 Flags of access:
   -token-id ID      List only those who had, or may have had, this access token.
@@ -64,20 +67,22 @@ var (
 )
 
 type options struct {
-	command string
-	format  string
-	query   auditreport.Query
-	paths   []string
+	command    string
+	format     string
+	query      auditreport.Query
+	paths      []string
+	maxSilence time.Duration // 0 for no limit
+	now        time.Time
 }
 
 // parseOptions returns flag.ErrHelp or errVersion if that is what args ask for.
 func parseOptions(args []string, now time.Time) (*options, error) {
-	opts := &options{}
+	opts := &options{now: now}
 	if len(args) > 0 && slices.Contains(commands, args[0]) {
 		opts.command = args[0]
 		args = args[1:]
 	}
-	flags := opts.flags(now)
+	flags := opts.flags()
 	wantsVersion := flags.Bool("version", false, "")
 	var err error
 	opts.paths, err = parseAmongArguments(flags, args)
@@ -95,7 +100,7 @@ func parseOptions(args []string, now time.Time) (*options, error) {
 }
 
 // flags defines those that the command takes.
-func (o *options) flags(now time.Time) *flag.FlagSet {
+func (o *options) flags() *flag.FlagSet {
 	q := &o.query
 	flags := flag.NewFlagSet(o.command, flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
@@ -106,10 +111,11 @@ func (o *options) flags(now time.Time) *flag.FlagSet {
 		q.WantsTokens = true
 		return flags
 	}
-	flags.Func("since", "", setTime(&q.Since, now))
-	flags.Func("until", "", setTime(&q.Until, now))
+	flags.Func("since", "", setTime(&q.Since, o.now))
+	flags.Func("until", "", setTime(&q.Until, o.now))
 	flags.Func("connection", "", appendGlobTo(&q.Connections))
 	flags.Func("mount", "", appendGlobTo(&q.Mounts))
+	flags.Func("max-silence", "", setPeriod(&o.maxSilence))
 	q.OnlyChanges = o.command == "changes"
 	if o.command == "access" {
 		// These are checked later, since the flag package would quote a token given by mistake.
@@ -200,6 +206,18 @@ func setTime(t *time.Time, now time.Time) func(string) error {
 	return func(value string) (err error) {
 		*t, err = parseTime(strings.TrimSpace(value), now)
 		return err
+	}
+}
+
+func setPeriod(d *time.Duration) func(string) error {
+	return func(value string) error {
+		value = strings.TrimSpace(value)
+		seconds, err := input.Seconds(value)
+		if err != nil || seconds == 0 || bareNumber.MatchString(value) {
+			return errors.New("must be a period like 30m, 12h or 3d")
+		}
+		*d = time.Duration(seconds) * time.Second
+		return nil
 	}
 }
 

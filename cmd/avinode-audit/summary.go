@@ -6,66 +6,124 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/auditreport"
 )
 
-// maxGaps is how many reasons are given for rows that may be incomplete.
-const maxGaps = 10
+// shownSilences is how many of the longest silences are always shown.
+const shownSilences = 3
 
 // summary is what a reader needs to judge the rows.
 type summary struct {
-	files     int
-	report    report
-	query     auditreport.Query
+	opts      *options
+	logs      []*logFile
 	collector *auditreport.Collector
-	gaps      []string
+	report    report
 }
 
-func writeSummary(w io.Writer, s summary) {
+// gaps says why the rows may be incomplete.
+func (s summary) gaps() (gaps []string) {
+	for _, log := range s.logs {
+		gaps = append(gaps, log.gaps()...)
+	}
+	if limit := s.opts.maxSilence; limit > 0 {
+		for _, silence := range s.collector.Silences(limit, s.opts.now) {
+			gaps = append(gaps, "No log has an entry from "+silenceText(silence)+", which is longer than -max-silence.")
+		}
+	}
+	return slices.Concat(gaps, s.collector.Gaps(), s.report.gaps)
+}
+
+func (s summary) write(w io.Writer, gaps []string) {
 	fmt.Fprintln(w)
+	s.writeAboutRows(w)
+	s.writeCoverage(w)
+	fmt.Fprintf(w, "This is avinode-audit %s.\n", version())
+	writeList(w, "\nThe rows may be incomplete:", gaps)
+}
+
+func (s summary) writeAboutRows(w io.Writer) {
 	if s.report.rows == 0 {
 		fmt.Fprintln(w, "No rows.")
 	}
 	for _, caller := range s.collector.UnseenCallers() {
 		fmt.Fprintf(w, "-caller=%s matches nobody in these logs.\n", printable(caller))
 	}
-	if s.report.rows > 0 && s.query.WantsTokens {
+	if s.report.rows > 0 && s.opts.query.WantsTokens {
 		fmt.Fprintln(w, "A token's policies are all that it has had at any time in these logs. It may have lost some, or gained others.")
 	}
 	if keys := slices.Sorted(maps.Keys(s.report.omitted)); keys != nil {
 		fmt.Fprintf(w, "A row lists only the first %d values of a key of metadata. There are more of: %s.\n",
 			auditreport.MaxValues, shortList(keys, 0, maxCell))
 	}
-	if !s.query.Since.IsZero() {
-		fmt.Fprintf(w, "Entries before %s are left out.\n", timeText(s.query.Since))
+}
+
+func (s summary) writeCoverage(w io.Writer) {
+	if since := s.opts.query.Since; !since.IsZero() {
+		fmt.Fprintf(w, "Entries before %s are left out.\n", timeText(since))
 	}
-	if !s.query.Until.IsZero() {
-		fmt.Fprintf(w, "Entries from %s on are left out.\n", timeText(s.query.Until))
+	if until := s.opts.query.Until; !until.IsZero() {
+		fmt.Fprintf(w, "Entries from %s on are left out.\n", timeText(until))
 	}
+	files := count(len(s.logs), "file")
 	first, last := s.collector.Span()
 	if first.IsZero() {
-		fmt.Fprintf(w, "The logs span no time: there is no audit entry in %s.\n", count(s.files, "file"))
+		fmt.Fprintf(w, "The logs span no time: there is no audit entry in %s.\n", files)
 	} else {
-		fmt.Fprintf(w, "The logs span %s to %s, in %s.\n", timeText(first), timeText(last), count(s.files, "file"))
-	}
-	fmt.Fprintln(w, "Every node's log is needed, and this command cannot tell if one is missing.")
-	if len(s.gaps) == 0 {
-		return
+		fmt.Fprintf(w, "The logs span %s to %s, in %s.\n", timeText(first), timeText(last), files)
+		s.writeSilences(w)
 	}
 
-	fmt.Fprintln(w, "\nThe rows may be incomplete:")
-	// The last gaps are about the logs as a whole, so those in the middle are left out.
-	for i, gap := range s.gaps {
-		switch {
-		case i < maxGaps/2 || i >= len(s.gaps)-maxGaps/2:
-			for line := range strings.SplitSeq(gap, "\n") {
-				fmt.Fprintln(w, " ", printable(line))
-			}
-		case i == maxGaps/2:
-			fmt.Fprintf(w, "  (%d more are left out here.)\n", len(s.gaps)-maxGaps)
+	var empty []string
+	for _, log := range s.logs {
+		if log.last.IsZero() {
+			empty = append(empty, log.name())
 		}
 	}
+	writeList(w, "These files hold no entry:", empty)
+	fmt.Fprintln(w, "Every node's log is needed, and this command cannot tell if one is missing.")
+}
+
+func (s summary) writeSilences(w io.Writer) {
+	silences := s.collector.Silences(time.Minute, s.opts.now)
+	if silences == nil {
+		fmt.Fprintln(w, "The period has no silence of more than a minute.")
+	}
+	longest := silences[:min(len(silences), shownSilences)]
+	writeList(w, "The longest silences, in which no log has an entry:", each(longest, silenceText))
+}
+
+// writeList writes nothing if there are no items.
+func writeList(w io.Writer, heading string, items []string) {
+	if len(items) == 0 {
+		return
+	}
+	fmt.Fprintln(w, heading)
+	for _, item := range items {
+		for line := range strings.SplitSeq(item, "\n") {
+			fmt.Fprintln(w, " ", printable(line))
+		}
+	}
+}
+
+func silenceText(s auditreport.Silence) string {
+	return fmt.Sprintf("%s to %s (%s)", timeText(s.From), timeText(s.To), lengthText(s.Length()))
+}
+
+// lengthText is a period as -max-silence takes it.
+func lengthText(d time.Duration) string {
+	text := ""
+	for _, unit := range []struct {
+		name   string
+		length time.Duration
+	}{{"d", 24 * time.Hour}, {"h", time.Hour}, {"m", time.Minute}, {"s", time.Second}} {
+		if d >= unit.length {
+			text += fmt.Sprintf("%d%s", d/unit.length, unit.name)
+		}
+		d %= unit.length
+	}
+	return text
 }
 
 func count(n int, noun string) string {

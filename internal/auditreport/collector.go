@@ -19,6 +19,7 @@ type Collector struct {
 
 	mu               sync.Mutex
 	first, last      time.Time
+	timeline         timeline
 	requests         map[key]*request // those that a row can depend on
 	mountUses        mountUses
 	inLogs, inPeriod activity
@@ -33,6 +34,7 @@ type Collector struct {
 func NewCollector(q Query) *Collector {
 	c := &Collector{
 		query:      q,
+		timeline:   timeline{},
 		requests:   map[key]*request{},
 		mountUses:  mountUses{},
 		unwraps:    map[key]unwrap{},
@@ -53,6 +55,7 @@ func (c *Collector) Add(e *auditlog.Entry) {
 	defer c.mu.Unlock()
 	c.first = earlier(c.first, e.Time)
 	c.last = later(c.last, e.Time)
+	c.timeline.add(e.Time)
 	c.unseen = slices.DeleteFunc(c.unseen, func(wanted string) bool { return isIn(wanted, e) })
 	if r != nil {
 		c.addRequest(id, r)
