@@ -20,6 +20,7 @@ type Collector struct {
 	mu               sync.Mutex
 	first, last      time.Time
 	timeline         timeline
+	devices          devices
 	requests         map[key]*request // those that a row can depend on
 	mountUses        mountUses
 	inLogs, inPeriod activity
@@ -35,6 +36,7 @@ func NewCollector(q Query) *Collector {
 	c := &Collector{
 		query:      q,
 		timeline:   timeline{},
+		devices:    devices{disabled: map[key]disabling{}, answered: map[key]bool{}},
 		requests:   map[key]*request{},
 		mountUses:  mountUses{},
 		unwraps:    map[key]unwrap{},
@@ -56,6 +58,7 @@ func (c *Collector) Add(e *auditlog.Entry) {
 	c.first = earlier(c.first, e.Time)
 	c.last = later(c.last, e.Time)
 	c.timeline.add(e.Time)
+	c.devices.add(e)
 	c.unseen = slices.DeleteFunc(c.unseen, func(wanted string) bool { return isIn(wanted, e) })
 	if r != nil {
 		c.addRequest(id, r)

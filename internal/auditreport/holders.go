@@ -157,7 +157,7 @@ func (c *Collector) unwrapsWithNoRead(lives map[place]period) []string {
 		mayBeTheToken := u.tokenID == sameID || u.tokenID == hiddenID && isInLife
 		if u.hasToken && mayBeTheToken && !hasRead[u.request] && c.query.coversTime(u.time) {
 			gaps.add(fmt.Sprintf("At %s, the caller %s at %s unwrapped what may be this token, and no entry shows who asked for it.",
-				shown(u.time).Format(time.RFC3339), strconv.Quote(u.by.Name), u.by.Address))
+				timeText(u.time), strconv.Quote(u.by.Name), u.by.Address))
 		}
 	}
 	return gaps.sorted()

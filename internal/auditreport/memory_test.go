@@ -30,7 +30,7 @@ func TestCollector_KeepsNoReadThatNoRowCanDependOn(t *testing.T) {
 			c := tc.log.collect(tc.query)
 			assert.Empty(t, c.requests)
 			assert.Empty(t, c.unwraps)
-			assert.Empty(t, c.wrongLogs())
+			assert.True(t, c.inLogs.hasServed)
 		})
 	}
 	assert.Equal(t, log.changes(Query{}), log.changes(Query{OnlyChanges: true}))

@@ -37,3 +37,5 @@ func later(a, b time.Time) time.Time {
 
 // shown is a time as reports give it. Two devices log one request a moment apart.
 func shown(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
+
+func timeText(t time.Time) string { return shown(t).Format(time.RFC3339) }
