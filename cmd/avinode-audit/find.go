@@ -48,7 +48,7 @@ func (f *finder) add(log *logFile) {
 // visit follows links, as in Kubernetes' directories of logs.
 func (f *finder) visit(path string, info os.FileInfo) {
 	if !info.IsDir() {
-		f.add(&logFile{path: path, size: info.Size()})
+		f.add(&logFile{path: path, size: info.Size(), listed: info})
 		return
 	}
 	if !f.isNew(path) {

@@ -19,11 +19,13 @@ const standardInput = "-"
 
 // logFile is a log to read, and what went wrong with that.
 type logFile struct {
-	path     string
-	size     int64     // 0 for a pipe
-	err      error     // It could not be opened.
-	last     time.Time // of its last entry, if it has one
-	problems []*problemGroup
+	path      string
+	size      int64       // 0 for a pipe
+	listed    os.FileInfo // as it was before any log was read; nil for standard input
+	isRotated bool        // since it was listed
+	err       error       // It could not be opened.
+	last      time.Time   // of its last entry, if it has one
+	problems  []*problemGroup
 }
 
 // problemGroup is the problems of one file that have one cause.
@@ -71,6 +73,11 @@ func (l *logFile) openAndRead(stdin io.Reader, progress *progress, into *auditre
 	}
 	defer file.Close()
 	l.read(io.TeeReader(file, progress), into)
+
+	read, err := file.Stat()
+	if err == nil && l.listed.Mode().IsRegular() {
+		l.isRotated = !os.SameFile(l.listed, read) || read.Size() < l.size
+	}
 }
 
 func (l *logFile) read(source io.Reader, into *auditreport.Collector) {
@@ -118,6 +125,9 @@ func (l *logFile) gaps() (gaps []string) {
 	name := l.name()
 	if l.err != nil {
 		return []string{fmt.Sprintf("%s: it cannot be read: %v.", name, errors.Unwrap(l.err))}
+	}
+	if l.isRotated {
+		gaps = append(gaps, name+": it was replaced, or shrank, while the logs were being read. Run this again, or on a copy of the logs.")
 	}
 	for _, g := range l.problems {
 		gap := fmt.Sprintf("%s:%d: %s.", name, g.first.Line, g.first.Cause)
