@@ -64,7 +64,9 @@ var (
 	hashInYAML = regexp.MustCompile(`^ *(- |[\w.-]+: )+['"]?hmac-sha256:`)
 	partOfJSON = regexp.MustCompile(`\w"[:}]`)
 
-	droppedMessages = regexp.MustCompile(`Suppressed \d+ messages from|messages.* due to rate-limiting`)
+	droppedMessages = regexp.MustCompile(`Suppressed \d+ messages from|messages.* due to rate-limiting` +
+		// In syslog's file this follows journald's name. In journald's own JSON, which has lost nothing, it stands alone.
+		`|systemd-journal.*Forwarding to syslog missed \d+ messages`)
 )
 
 // isFromServer holds for a line of the server's own log, as text or as JSON.
@@ -81,7 +83,7 @@ func (r *Reader) judge(text []byte, line int) {
 		r.report(line, causeOfHash(text))
 	case bytes.ContainsAny(text, `"{}`) && partOfEntry.Match(text):
 		r.report(line, causeCut)
-	case has(" messages ") && droppedMessages.Match(text):
+	case has(" messages") && droppedMessages.Match(text):
 		r.report(line, causeDropped)
 	case has(" blob data]"):
 		r.report(line, causeLeftOut)
