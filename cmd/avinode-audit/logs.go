@@ -17,27 +17,21 @@ import (
 
 const standardInput = "-"
 
-// logFile is a log to read, and what went wrong with that.
+// logFile is a log to read, and what was found in it.
 type logFile struct {
-	path      string
-	size      int64       // 0 for a pipe
-	listed    os.FileInfo // as it was before any log was read; nil for standard input
-	isRotated bool        // since it was listed
-	err       error       // It could not be opened.
-	last      time.Time   // of its last entry, if it has one
-	problems  []*problemGroup
-}
+	path   string
+	size   int64       // 0 for a pipe
+	listed os.FileInfo // as it was before any log was read; nil for standard input
 
-// problemGroup is the problems of one file that have one cause.
-type problemGroup struct {
-	first    auditlog.Problem
-	count    int
-	lastLine int
-	next     time.Time // of the entry that follows the last of them
+	err          error // It could not be opened.
+	isRotated    bool  // since it was listed
+	isCompressed bool
+	hasHalfALine bool // at its end
+	damage       damage
 }
 
 // readLogs reads one file on each core.
-func readLogs(logs []*logFile, into *auditreport.Collector, con console) {
+func readLogs(logs []*logFile, q auditreport.Query, into *auditreport.Collector, con console) {
 	progress := startProgress(con, logs)
 	defer progress.stop()
 
@@ -51,6 +45,7 @@ func readLogs(logs []*logFile, into *auditreport.Collector, con console) {
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
 			for log := range queue {
+				log.damage = damage{since: q.Since, until: q.Until}
 				log.openAndRead(con.in, progress, into)
 			}
 		})
@@ -85,32 +80,17 @@ func (l *logFile) read(source io.Reader, into *auditreport.Collector) {
 	for {
 		entry, err := reader.Next()
 		if problem, ok := errors.AsType[*auditlog.Problem](err); ok {
-			l.note(problem)
+			l.damage.addProblem(*problem)
 			continue
 		}
 		if err != nil {
-			return
+			break
 		}
-		for _, group := range l.problems {
-			if group.next.IsZero() {
-				group.next = entry.Time
-			}
-		}
-		l.last = entry.Time
+		l.damage.addEntry(entry.Time, reader.Line())
 		into.Add(entry)
 	}
-}
-
-func (l *logFile) note(problem *auditlog.Problem) {
-	i := slices.IndexFunc(l.problems, func(g *problemGroup) bool { return g.first.Cause == problem.Cause })
-	if i < 0 {
-		i = len(l.problems)
-		l.problems = append(l.problems, &problemGroup{first: *problem})
-	}
-	group := l.problems[i]
-	group.count++
-	group.lastLine = problem.Line
-	group.next = time.Time{}
+	l.isCompressed = reader.IsCompressed()
+	l.hasHalfALine = reader.EndsInHalfALine()
 }
 
 func (l *logFile) name() string {
@@ -120,24 +100,31 @@ func (l *logFile) name() string {
 	return printable(l.path)
 }
 
-// gaps gives one sentence for each cause, however many lines have it.
-func (l *logFile) gaps() (gaps []string) {
+// findings says why the file may have lost entries of the period, and which damage is only
+// outside that. It is given the time of the newest entry in all logs.
+func (l *logFile) findings(newest time.Time) (gaps, outside []string) {
 	name := l.name()
 	if l.err != nil {
-		return []string{fmt.Sprintf("%s: it cannot be read: %v.", name, errors.Unwrap(l.err))}
+		return []string{fmt.Sprintf("%s: it cannot be read: %v.", name, errors.Unwrap(l.err))}, nil
 	}
 	if l.isRotated {
 		gaps = append(gaps, name+": it was replaced, or shrank, while the logs were being read. Run this again, or on a copy of the logs.")
 	}
-	for _, g := range l.problems {
-		gap := fmt.Sprintf("%s:%d: %s.", name, g.first.Line, g.first.Cause)
-		if g.count > 1 {
-			gap += fmt.Sprintf(" This holds for %d lines, of which the last is line %d.", g.count, g.lastLine)
-		}
-		if !g.next.IsZero() {
-			gap += fmt.Sprintf(" The next entry is of %s.", timeText(g.next))
-		}
-		gaps = append(gaps, gap)
+	if l.isCutShort(newest) {
+		gaps = append(gaps, name+": it ends in half a line, and is no longer being written, so it has been cut short. Copy it again.")
 	}
-	return gaps
+	// Standard input can be several logs, one after another, so its order proves nothing.
+	if l.path == standardInput || l.damage.isOutOfOrder {
+		return append(gaps, l.damage.all.sentences(name)...), nil
+	}
+	return append(gaps, l.damage.inPeriod().sentences(name)...), l.damage.outside.sentences(name)
+}
+
+// isCutShort tells such a file from one that is still being written.
+func (l *logFile) isCutShort(newest time.Time) bool {
+	const longestPause = time.Hour
+	last := l.damage.last
+	isOld := !last.IsZero() && newest.Sub(last) > longestPause
+	isPastThePeriod := l.damage.isAfterThePeriod(last) && !l.damage.isOutOfOrder
+	return l.hasHalfALine && (l.isCompressed || isOld) && !isPastThePeriod
 }

@@ -31,7 +31,7 @@ func TestReadLogs_NoticesAFileThatWasRotatedMeanwhile(t *testing.T) {
 			require.NoError(t, err)
 			tc.change(t, path)
 			s := summary{opts: &options{}, logs: logs, collector: auditreport.NewCollector(auditreport.Query{Plugin: "avinode"})}
-			readLogs(logs, s.collector, console{})
+			readLogs(logs, s.opts.query, s.collector, console{})
 			assert.Equal(t, tc.isRotated, strings.Contains(strings.Join(s.gaps(), ""), "audit.log: it was replaced, or shrank"), s.gaps())
 		})
 	}

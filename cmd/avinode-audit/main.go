@@ -68,7 +68,7 @@ func run(args []string, con console) int {
 	}
 
 	collector := auditreport.NewCollector(opts.query)
-	readLogs(logs, collector, con)
+	readLogs(logs, opts.query, collector, con)
 
 	out := bufio.NewWriter(con.out)
 	report, err := writeReport(out, opts, collector)

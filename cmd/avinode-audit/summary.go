@@ -24,15 +24,23 @@ type summary struct {
 
 // gaps says why the rows may be incomplete.
 func (s summary) gaps() (gaps []string) {
-	for _, log := range s.logs {
-		gaps = append(gaps, log.gaps()...)
-	}
+	gaps, _ = s.findingsOfFiles()
 	if limit := s.opts.maxSilence; limit > 0 {
 		for _, silence := range s.collector.Silences(limit, s.opts.now) {
 			gaps = append(gaps, "No log has an entry from "+silenceText(silence)+", which is longer than -max-silence.")
 		}
 	}
 	return slices.Concat(gaps, s.collector.Gaps(), s.report.gaps)
+}
+
+func (s summary) findingsOfFiles() (gaps, outside []string) {
+	_, newest := s.collector.Span()
+	for _, log := range s.logs {
+		itsGaps, itsOutside := log.findings(newest)
+		gaps = append(gaps, itsGaps...)
+		outside = append(outside, itsOutside...)
+	}
+	return gaps, outside
 }
 
 func (s summary) write(w io.Writer, gaps []string) {
@@ -77,11 +85,13 @@ func (s summary) writeCoverage(w io.Writer) {
 
 	var empty []string
 	for _, log := range s.logs {
-		if log.last.IsZero() {
+		if log.damage.last.IsZero() {
 			empty = append(empty, log.name())
 		}
 	}
 	writeList(w, "These files hold no entry:", empty)
+	_, outside := s.findingsOfFiles()
+	writeList(w, "This damage is outside the period:", outside)
 	fmt.Fprintln(w, "Every node's log is needed, and this command cannot tell if one is missing.")
 }
 

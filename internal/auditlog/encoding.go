@@ -10,6 +10,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 const (
@@ -21,19 +22,21 @@ const (
 )
 
 // plainText undoes compression and UTF-16. It goes by the first bytes, and not by a file's name.
-func plainText(r io.Reader) (*bufio.Reader, error) {
-	text := buffered(r)
+func plainText(r io.Reader) (text *bufio.Reader, isCompressed bool, err error) {
+	text = buffered(r)
 	for range maxEncodings {
 		decoded, err := decoderFor(text)
 		if err != nil {
-			return nil, err
+			return nil, false, err
 		}
 		if decoded == nil {
 			break
 		}
+		_, isUTF16 := decoded.(*transform.Reader)
+		isCompressed = isCompressed || !isUTF16
 		text = buffered(decoded)
 	}
-	return text, skipLeadingNULs(text)
+	return text, isCompressed, skipLeadingNULs(text)
 }
 
 // buffered returns a reader that goes on giving its first error, which a Peek would otherwise use up.

@@ -127,11 +127,16 @@ func (r *Reader) finishAtEnd(u *unfinished) {
 	earlier := len(r.found)
 	r.finish(u)
 	hasSeveral := len(onceInEntry.FindAllIndex(u.text, 2)) > 1
-	isBeingWritten := u.mayGoOn && u.lastLine >= r.wholeLines && !hasSeveral
+	isLast := u.mayGoOn && u.lastLine >= r.wholeLines && !hasSeveral
 	isMoreThanCut := func(f finding) bool { return f.problem == nil || f.problem.Cause != causeCut }
-	if isBeingWritten && !slices.ContainsFunc(r.found[earlier:], isMoreThanCut) {
-		r.found = r.found[:earlier]
+	if !isLast || slices.ContainsFunc(r.found[earlier:], isMoreThanCut) {
+		return
 	}
+	// A whole record can hold a message that merely has a brace.
+	if len(r.found) > earlier || u.lastLine > r.wholeLines {
+		r.endsInHalfALine = true
+	}
+	r.found = r.found[:earlier]
 }
 
 // startsAnew holds for a line that cannot be the rest of another.

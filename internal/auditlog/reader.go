@@ -68,6 +68,9 @@ type Reader struct {
 	long   bytes.Buffer // a line that does not fit in text's buffer
 	isDone bool
 
+	isCompressed    bool
+	endsInHalfALine bool
+
 	line       int // the number of the line that is being read
 	wholeLines int // how many have ended in a newline
 	unfinished map[string]*unfinished
@@ -111,13 +114,25 @@ func (r *Reader) Next() (*Entry, error) {
 	return next.entry, nil
 }
 
+// Line is the number of the last line that Next has read. A Problem can be of an earlier
+// line, since a part is held while the lines of other streams go by.
+func (r *Reader) Line() int { return r.line }
+
+// EndsInHalfALine holds, after io.EOF, for a log that is still being written, or else has been
+// cut short. The log itself does not show which, so this is no Problem.
+func (r *Reader) EndsInHalfALine() bool { return r.endsInHalfALine }
+
+// IsCompressed is known once Next has been called.
+func (r *Reader) IsCompressed() bool { return r.isCompressed }
+
 // open reads the start of the log, to see how it is encoded.
 func (r *Reader) open() error {
-	text, err := plainText(r.source)
+	text, isCompressed, err := plainText(r.source)
 	if err != nil {
 		return err
 	}
 	r.text = text
+	r.isCompressed = isCompressed
 	// If this fails, text gives the error again after what it has.
 	start, _ := text.Peek(bufferSize)
 	if isCSV(start) {
