@@ -71,9 +71,7 @@ func writeLogs(b *testing.B) (paths []string) {
 
 // BenchmarkReview runs each command, and the script that it replaces, as a process.
 func BenchmarkReview(b *testing.B) {
-	binary := filepath.Join(b.TempDir(), "avinode-audit")
-	out, err := exec.Command("../../scripts/build.sh", "v0.0.0-bench", binary, "avinode-audit").CombinedOutput()
-	require.NoError(b, err, "%s", out)
+	binary := build(b)
 	logs := writeLogs(b)
 	id := firstTokenID(b)
 	aRead := strings.ReplaceAll(template(b, `"token_id":"`+id+`"`), mark, "00000001")

@@ -46,6 +46,8 @@ type console struct {
 }
 
 func main() {
+	// When memory runs out, Go exits with 2, which here promises rows. This has it abort instead.
+	debug.SetTraceback("crash")
 	isTerminal := isatty.IsTerminal(os.Stderr.Fd()) || isatty.IsCygwinTerminal(os.Stderr.Fd())
 	os.Exit(run(os.Args[1:], console{os.Stdin, os.Stdout, os.Stderr, isTerminal}))
 }
