@@ -1,6 +1,7 @@
 package auditlog
 
 import (
+	"bytes"
 	"maps"
 	"slices"
 	"strings"
@@ -102,7 +103,7 @@ func (d ResponseData) Answer() Answer {
 		SecretID  json.RawMessage `json:"secret_id"`
 		ExpiresIn Seconds         `json:"expires_in"`
 	}
-	if decode(d.RawMessage, &data) != nil {
+	if d.RawMessage == nil || decode(d.RawMessage, &data) != nil {
 		return Answer{}
 	}
 	return Answer{
@@ -116,6 +117,10 @@ func (d ResponseData) Answer() Answer {
 
 // parseEntry returns nil unless text is one whole entry. Its time is zero if it has none.
 func parseEntry(text []byte) *Entry {
+	// This is quicker than decoding a record, in whose strings the quotes are escaped.
+	if bytes.IndexByte(text, '\\') >= 0 && !bytes.Contains(text, []byte(`operation"`)) {
+		return nil
+	}
 	var decoded struct {
 		Entry
 		Time Time `json:"time"`

@@ -162,15 +162,16 @@ type header struct {
 var runtimeHeader = regexp.MustCompile(`^\d{4}-\S+ (stdout|stderr) ([PF]) `)
 
 func headerOf(text []byte) header {
-	if m := runtimeHeader.FindSubmatch(text); m != nil {
-		return header{length: len(m[0]), stream: string(m[1]), isPartial: m[2][0] == 'P'}
+	prefix, _ := cutAtJSON(text)
+	// The pattern is tried only after a quicker test.
+	if bytes.Contains(prefix, []byte(" std")) {
+		if m := runtimeHeader.FindSubmatch(text); m != nil {
+			return header{length: len(m[0]), stream: string(m[1]), isPartial: m[2][0] == 'P'}
+		}
 	}
 	// That of syslog and journalctl ends like "vault[42]: ".
 	const end = "]: "
-	if beforeJSON := bytes.IndexAny(text, `{"`); beforeJSON >= 0 {
-		text = text[:beforeJSON]
-	}
-	start, _, found := bytes.Cut(text, []byte(end))
+	start, _, found := bytes.Cut(prefix, []byte(end))
 	if !found {
 		return header{}
 	}

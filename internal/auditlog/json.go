@@ -22,10 +22,11 @@ func decode[T any](text []byte, into *T) error {
 	return err
 }
 
-// fieldsOf returns nil unless value is an object.
+// fieldsOf returns nil unless value is an object. The fields are parts of value, and not copies.
 func fieldsOf(value json.RawMessage) map[string]json.RawMessage {
-	var fields map[string]json.RawMessage
-	if decode(value, &fields) != nil {
+	fields := map[string]json.RawMessage{} // The decoder would make a large one.
+	rest, err := json.Parse(value, &fields, json.DontCopyRawMessage)
+	if err != nil || len(rest) > 0 {
 		return nil
 	}
 	return fields

@@ -24,10 +24,14 @@ const maxRecords = 16
 // maxStream limits the name of a stream, which each of a record's fields copies.
 const maxStream = 512
 
-var (
-	entryKey     = regexp.MustCompile(`(?i)(client_token|mount_type|remote_address)$`)
-	flattenedKey = regexp.MustCompile(`(?i)request[._/](operation|path|mount_type)\w*"\s*:`)
-)
+var flattenedKey = regexp.MustCompile(`(?i)request[._/](operation|path|mount_type)\w*"\s*:`)
+
+// isEntryKey holds for a name that ends in a key which only an entry has.
+func isEntryKey(name string) bool {
+	return slices.ContainsFunc([]string{"client_token", "mount_type", "remote_address"}, func(key string) bool {
+		return len(name) >= len(key) && strings.EqualFold(name[len(name)-len(key):], key)
+	})
+}
 
 // object reads an entry or a record of a line, and reports whether that is valid JSON.
 func (r *Reader) object(p part) (isValid bool) {
@@ -76,7 +80,7 @@ func (r *Reader) record(fields map[string]json.RawMessage, p part) (hasTrace boo
 	at := cmp.Or(movedTime(fields), p.time)
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		inValue := r.value(part{text: fields[name], line: p.line, time: at, stream: stream + "/" + name, records: p.records + 1})
-		inKey := strings.Contains(name, "_") && string(fields[name]) != "null" && entryKey.MatchString(name)
+		inKey := isEntryKey(name) && string(fields[name]) != "null"
 		hasTrace = hasTrace || inValue || inKey
 	}
 	isFromServer := textOf(fields["@level"]) != "" // Its own log has some of an entry's keys.

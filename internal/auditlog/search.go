@@ -54,8 +54,6 @@ func (r *Reader) search(p part) {
 }
 
 var (
-	serverLine = regexp.MustCompile(`^[^{"]*(\[(TRACE|DEBUG|INFO|WARN|ERROR)\]|==> |\{"@(caller|level)":)`)
-
 	// partOfEntry matches the keys that only an entry has, also if they are escaped; the
 	// keys that an entry starts and ends with; and the very start or end of an object.
 	partOfEntry = regexp.MustCompile(`"(auth|client_token|display_name|mount_point|mount_type|remote_address)\\*":` +
@@ -69,8 +67,26 @@ var (
 		`|systemd-journal.*Forwarding to syslog missed \d+ messages`)
 )
 
+var serverMarks = []string{"[TRACE]", "[DEBUG]", "[INFO]", "[WARN]", "[ERROR]", "==> "}
+
 // isFromServer holds for a line of the server's own log, as text or as JSON.
-func isFromServer(text []byte) bool { return serverLine.Match(text[:min(len(text), 200)]) }
+func isFromServer(text []byte) bool {
+	prefix, rest := cutAtJSON(text[:min(len(text), 200)])
+	if bytes.HasPrefix(rest, []byte(`{"@level":`)) || bytes.HasPrefix(rest, []byte(`{"@caller":`)) {
+		return true
+	}
+	return slices.ContainsFunc(serverMarks, func(mark string) bool { return bytes.Contains(prefix, []byte(mark)) })
+}
+
+// cutAtJSON cuts text before its first brace or quote, if it has one.
+func cutAtJSON(text []byte) (prefix, rest []byte) {
+	for i, b := range text {
+		if b == '{' || b == '"' {
+			return text[:i], text[i:]
+		}
+	}
+	return text, nil
+}
 
 // judge reports text outside any JSON object if it shows that an entry is missing.
 func (r *Reader) judge(text []byte, line int) {

@@ -13,7 +13,9 @@ import (
 var hashForm = regexp.MustCompile(`^hmac-sha256:[0-9a-f]{64}$`)
 
 // IsHash holds for a value as an audit device hashes it.
-func IsHash(value []byte) bool { return hashForm.Match(value) }
+func IsHash(value []byte) bool {
+	return bytes.HasPrefix(value, []byte("hmac-")) && hashForm.Match(value)
+}
 
 // A log store that decodes an entry can write its numbers and times back in another way. These
 // types take the usual ways, and stay zero for any other value, such as a hash.
