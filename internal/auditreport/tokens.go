@@ -51,13 +51,17 @@ func (c *Collector) Tokens() []Token {
 	chosen := c.namedAndCreated(all)
 	reads := c.readsByToken(chosen)
 	rows := make([]Token, 0, len(chosen))
+	decoded := map[metadataJSON]Metadata{} // A role's many logins share theirs.
 	for token := range chosen {
 		f := all[token]
+		if _, ok := decoded[f.metadata]; !ok {
+			decoded[f.metadata] = metadataOf(f.metadata)
+		}
 		row := Token{
 			Identity: identityOf(f),
 			Type:     cmp.Or(f.tokenType, Unknown),
 			Policies: f.policies,
-			Metadata: metadataOf(f.metadata),
+			Metadata: decoded[f.metadata],
 			Issued:   known(f.issued),
 			Expires:  known(f.expires),
 		}
