@@ -239,9 +239,12 @@ func readTheReference() walkthrough {
 
 func measure() walkthrough {
 	return walkthrough{
-		name:     "measure",
-		page:     "docs/performance.md",
-		sections: []section{{"Performance", []step{{notRun: "it takes minutes, and needs a peer's binary and an idle machine"}}}},
+		name: "measure",
+		page: "docs/performance.md",
+		sections: []section{
+			{"Performance", []step{{notRun: "it takes minutes, and needs a peer's binary and an idle machine"}}},
+			{"Reading audit logs", []step{{notRun: "it takes minutes, and needs an idle machine"}}},
+		},
 	}
 }
 
