@@ -2,7 +2,10 @@ package e2e
 
 import (
 	"fmt"
+	"os"
+	"os/exec"
 	"strings"
+	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -14,7 +17,7 @@ func securityWalkthroughs() []walkthrough {
 		page:     "docs/security.md",
 		sections: []section{{"Advisories and provenance", []step{{notRun: "it needs a release on GitHub"}}}},
 	}
-	return []walkthrough{provenance, reviewAccess(), tokenLeak(), createdTokenLeak(), orphanBatchTokenLeak(), unwrapperLeak(), clientSecretLeak()}
+	return []walkthrough{provenance, enableAuditing(), reviewAccess(), reviewEachMonth(), tokenLeak(), createdTokenLeak(), orphanBatchTokenLeak(), unwrapperLeak(), clientSecretLeak()}
 }
 
 const (
@@ -27,6 +30,59 @@ func (r *reader) reviewThisQuarter() {
 	r.run("TMPDIR=" + r.TempDir())
 	r.placeholders["2027-01-01"] = time.Now().AddDate(0, 0, -2).Format(time.DateOnly)
 	r.placeholders["2027-04-01"] = time.Now().AddDate(0, 0, 2).Format(time.DateOnly)
+	r.placeholders["-max-silence=1h"] = "-max-silence=40d" // The server has only just started.
+}
+
+// enableAuditing starts from a Vault whose auditing has been switched off, which a review must show.
+func enableAuditing() walkthrough {
+	return walkthrough{
+		name: "enable auditing",
+		page: auditPage,
+		setUp: func(r *reader) {
+			r.install()
+			r.check(r.vault.Sys().DisableAudit("file"))
+			r.token("prod")
+			r.placeholders["/var/log/vault"] = r.vault.Dir()
+		},
+		sections: []section{{"Auditing access", []step{{check: func(r *reader, _ string) {
+			r.token("prod")
+			printed := r.tryBlock("bin/avinode-audit access /var/log/vault/audit.log || echo exit $?\n")
+			assert.Equal(r, []string{"root 1 root"}, columns(printed, "NAME", "READS", "GRANTED_BY"))
+			r.contains(printed, `the caller "root" at 127.0.0.1 switched auditing off`, "exit 2")
+		}}}}},
+	}
+}
+
+// reviewEachMonth has a date that says that it is the second of next month.
+func reviewEachMonth() walkthrough {
+	const heading = "A monthly run"
+	now := time.Now().UTC()
+	start := now.AddDate(0, 0, 1-now.Day())
+	return walkthrough{
+		name: "review each month",
+		page: auditPage,
+		needs: func(t *testing.T) {
+			if exec.Command("date", "-d", "today").Run() != nil {
+				lacking(t, "install GNU date to run this test")
+			}
+		},
+		setUp: func(r *reader) {
+			r.install()
+			r.token("prod")
+			date := fmt.Sprintf("#!/bin/sh\nexec %s -d %s \"$@\"", tool(r.T, "date"), start.AddDate(0, 1, 1).Format(time.DateOnly))
+			r.check(os.Chmod(r.save(r.shell, "date", date), 0o700))
+			r.placeholders["THE_LOGS"] = r.vault.Dir() + "/audit.log"
+			r.placeholders["-max-silence=1h"] = "-max-silence=1s"
+			r.contains(r.tryBlock(r.page.blocks[heading][0]+"echo exit $?\n"), "longer than -max-silence", "exit 1")
+			r.reviewThisQuarter()
+		},
+		sections: []section{{heading, []step{{check: func(r *reader, printed string) {
+			assert.Empty(r, printed)
+			month := r.dir + "/" + start.Format(time.DateOnly)
+			assert.Contains(r, r.file(month+"-access.csv"), "avinode/,prod,root,")
+			assert.Contains(r, r.file(month+"-changes.txt"), "Entries before "+start.Format(time.DateOnly))
+		}}}}},
+	}
 }
 
 // columns gives some cells of each row of a table.
@@ -82,6 +138,7 @@ func reviewAccess() walkthrough {
 				{check: func(r *reader, _ string) {
 					assert.Contains(r, r.file(r.dir+"/access.csv"), "avinode/,prod,token-later,")
 					assert.Contains(r, r.file(r.dir+"/changes.csv"), "avinode/config/prod,create,ok,root")
+					r.contains(r.file(r.dir+"/access.txt"), "The longest silences", "This is avinode-audit "+version)
 				}},
 				{check: func(r *reader, _ string) { assert.NoDirExists(r, r.run(`echo "$logs"`)) }},
 			}},

@@ -54,7 +54,7 @@ Repeat -caller, -connection or -mount to ask about several. A TIME is a date, su
 now, such as 90d or 3mo; or Unix time in seconds.
 
 Exit status:
-  0  Every line was accounted for, whether or not there are rows.
+  0  The logs show no loss, whether or not there are rows.
   1  A flag is wrong, or a file is missing.
   2  The rows are printed, but may be incomplete. Standard error says why.
 `

@@ -5,11 +5,12 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"strings"
 
 	"github.com/hashicorp/vault/api"
 )
 
-// These are the commands with which the manual installs, upgrades and removes the plugin.
+// These are the commands with which the manual installs, upgrades, audits and removes the plugin.
 // Each takes only flags that the same command of Vault's own CLI has.
 
 func administer(ctx context.Context, command string, args []string) error {
@@ -19,6 +20,8 @@ func administer(ctx context.Context, command string, args []string) error {
 	}
 	flags := flag.NewFlagSet(command, flag.ExitOnError)
 	switch command {
+	case "audit enable":
+		return enableAudit(ctx, client, args)
 	case "plugin register":
 		return registerPlugin(ctx, client, flags, args)
 	case "plugin deregister":
@@ -36,6 +39,18 @@ func administer(ctx context.Context, command string, args []string) error {
 		return tuneSecrets(ctx, client, flags, args)
 	}
 	return errors.New(usage)
+}
+
+func enableAudit(ctx context.Context, client *api.Client, args []string) error {
+	if len(args) == 0 {
+		return errors.New(usage)
+	}
+	device := &api.EnableAuditOptions{Type: args[0], Options: map[string]string{}}
+	for _, option := range args[1:] {
+		name, value, _ := strings.Cut(option, "=")
+		device.Options[name] = value
+	}
+	return client.Sys().EnableAuditWithOptionsWithContext(ctx, device.Type, device)
 }
 
 func registerPlugin(ctx context.Context, client *api.Client, flags *flag.FlagSet, args []string) error {

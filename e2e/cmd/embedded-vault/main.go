@@ -24,6 +24,7 @@ func main() {
 const usage = `usage: embedded-vault server|agent -config=FILE
        embedded-vault read|write|list|delete [-field=NAME] [-format=json|raw] PATH [KEY=VALUE ...]
        embedded-vault path-help PATH
+       embedded-vault audit enable TYPE [KEY=VALUE ...]
        embedded-vault plugin register|deregister|list [FLAG ...] secret [NAME]
        embedded-vault secrets enable|tune|disable|list [FLAG ...] [NAME]`
 
