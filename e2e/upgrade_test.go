@@ -14,7 +14,7 @@ import (
 )
 
 // releases are the commits whose storage every later plugin must open.
-var releases = []string{"f767754", "633dff0", "3cde5e9", "ac5b758", "d75cf4a", "fe2dd58", "c557115"}
+var releases = []string{"f767754", "633dff0", "3cde5e9", "ac5b758", "d75cf4a", "fe2dd58", "c557115", "8829286"}
 
 // needReleases skips the test in a copy without their history, unless CI is set.
 func needReleases(t *testing.T) {
