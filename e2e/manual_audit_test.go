@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"strings"
 	"testing"
 	"time"
 
@@ -17,7 +16,7 @@ func securityWalkthroughs() []walkthrough {
 		page:     "docs/security.md",
 		sections: []section{{"Advisories and provenance", []step{{notRun: "it needs a release on GitHub"}}}},
 	}
-	return []walkthrough{provenance, enableAuditing(), reviewAccess(), reviewEachMonth(), tokenLeak(), createdTokenLeak(), orphanBatchTokenLeak(), unwrapperLeak(), clientSecretLeak()}
+	return []walkthrough{provenance, enableAuditing(), reviewAccess(), reviewEachMonth(), tokenLeak(), clientSecretLeak(), leakOfCreatedTokens(), leakOfAnOrphanBatchToken(), leakOfAVaultToken()}
 }
 
 const (
@@ -83,18 +82,6 @@ func reviewEachMonth() walkthrough {
 			assert.Contains(r, r.file(month+"-changes.txt"), "Entries before "+start.Format(time.DateOnly))
 		}}}}},
 	}
-}
-
-// columns gives some cells of each row of a table.
-func columns(printed string, names ...string) (rows []string) {
-	for _, row := range tableRows(printed) {
-		var cells []string
-		for _, name := range names {
-			cells = append(cells, row[name])
-		}
-		rows = append(rows, strings.Join(cells, " "))
-	}
-	return rows
 }
 
 // reviewAccess has a failover between two readers of one token, whose ID the log hides at first.

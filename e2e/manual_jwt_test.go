@@ -10,8 +10,6 @@ import (
 	"time"
 
 	"github.com/hashicorp/vault/api"
-	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
 
 // pipeline is a CI system, which logs in with a JWT whose subject is the branch.
@@ -30,40 +28,34 @@ func newPipeline(e *env) *pipeline {
 		"jwt_validation_pubkeys": string(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der})),
 		"jwt_supported_algs":     "EdDSA",
 	})
-	e.sys("auth/jwt/role/pipeline", data{"role_type": "jwt", "user_claim": "sub", "bound_audiences": "vault", "token_policies": "application"})
+	for _, role := range []string{"build", "deploy"} {
+		e.sys("auth/jwt/role/"+role, data{"role_type": "jwt", "user_claim": "sub", "bound_audiences": "vault", "token_policies": "application"})
+	}
 	return &pipeline{env: e, key: private}
 }
 
-func (p *pipeline) tryLogIn(branch string) (*api.Secret, error) {
-	encode := base64.RawURLEncoding.EncodeToString
-	claims := fmt.Sprintf(`{"sub":%q,"aud":"vault","iat":%d}`, branch, time.Now().Unix())
-	signed := encode([]byte(`{"alg":"EdDSA"}`)) + "." + encode([]byte(claims))
-	jwt := signed + "." + encode(ed25519.Sign(p.key, []byte(signed)))
-	return p.with("").Write("auth/jwt/login", data{"role": "pipeline", "jwt": jwt})
+func (p *pipeline) login(role, branch string) func() (*api.Secret, error) {
+	return func() (*api.Secret, error) {
+		encode := base64.RawURLEncoding.EncodeToString
+		claims := fmt.Sprintf(`{"sub":%q,"aud":"vault","iat":%d}`, branch, time.Now().Unix())
+		signed := encode([]byte(`{"alg":"EdDSA"}`)) + "." + encode([]byte(claims))
+		jwt := signed + "." + encode(ed25519.Sign(p.key, []byte(signed)))
+		return p.with("").Write("auth/jwt/login", data{"role": role, "jwt": jwt})
+	}
 }
 
-func (p *pipeline) logIn(branch string) string { return p.must(p.tryLogIn(branch)).Auth.ClientToken }
-
-func TestRunbook_ALeakerWhoseRoleIsManyEntities(t *testing.T) {
+func TestRunbook_AJWTCallerWithTwoRolesAndManyEntities(t *testing.T) {
 	if embedded {
 		t.Skip("NOT RUN: set VAULT_BIN to a vault or a bao")
 	}
 	tm := startTeam(t)
-	bystander := tm.logIn("app")
 	ci := newPipeline(tm.env)
-	first := ci.logIn("main")
-	login := tm.goUp(tm.find(first, "pipeline"))
-	tm.disable(login)
-	second := ci.logIn("another") // Disabling the entity is not enough.
+	tm.steal(tm.readWith(tm.leakLogin(ci.login("build", "main")), "prod"))
+	tm.leakLogin(ci.login("build", "another"))
+	tm.leakLogin(ci.login("deploy", "a third"))
 
-	tm.must(tm.vault.Logical().Delete("auth/jwt/role/" + login["Role"]))
-	require.Contains(t, tm.try(fetchTheLogs, 0), logsAreFresh)
-	tm.ask(login["Role"])
-	for _, other := range tm.untreated() {
-		tm.disable(other)
-	}
-	tm.checkCutOff(first, second)
-	tm.checkStillRead(bystander)
-	_, err := ci.tryLogIn("a third")
-	assert.ErrorContains(t, err, "could not be found")
+	tm.must(tm.vault.Logical().Delete("auth/jwt/role/build"))
+	tm.must(tm.vault.Logical().Delete("auth/jwt/role/deploy"))
+	tm.stopAndRetire()
+	tm.finish()
 }

@@ -13,6 +13,8 @@ import (
 	"github.com/hashicorp/vault/api"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/vaultpluginsecretsavinode/vault-plugin-secrets-avinode/internal/avinodetest"
 )
 
 // incident is a leaker that keeps trying to get secrets, beside an innocent
@@ -24,20 +26,17 @@ type incident struct {
 	// What the leaker holds.
 	vaultTokens, accessTokens, apiTokens []string
 	clientSecret                         string
-
-	privateDir string
 }
 
 func (in *incident) begin(r *reader) {
 	r.install()
-	in.responder = newResponder(r, r.env)
+	in.responder = newResponder(r, "", r.env)
 	in.innocent = r.newAgent("innocent", r.examples("agent"))
 	in.leaker = r.newAgent("leaker", r.examples("agent"))
 	in.innocent.start()
 	in.leaker.start()
 	in.leakerTriesAgain()
 	require.NotEmpty(r, in.accessTokens, "the leaker starts with a token")
-	r.actAs("responder")
 }
 
 func (in *incident) leakerLogsIn() (*api.Secret, error) {
@@ -96,21 +95,11 @@ func (in *incident) step(before func(), check func(printed string)) step {
 	}
 }
 
-func (in *incident) checkLoginDenied(string) {
+// cutOff is part B. The leaker's role is case 2.
+func (in *incident) cutOff() {
+	in.disableCaller("leaker")
 	_, err := in.leakerLogsIn()
-	assert.Equal(in, http.StatusForbidden, statusOf(err), "the leaker's login")
-}
-
-func (in *incident) checkVaultTokensDenied() {
-	for _, vaultToken := range in.vaultTokens {
-		_, err := in.readWith(vaultToken)
-		assert.Equal(in, http.StatusForbidden, statusOf(err), "the leaker's read")
-	}
-}
-
-// oneStep is a section with one block.
-func (in *incident) oneStep(heading string, before func(), check func(printed string)) section {
-	return section{heading, []step{in.step(before, check)}}
+	assert.Error(in, err, "the leaker's login")
 }
 
 // readAgain restarts both Agents.
@@ -127,44 +116,44 @@ func (in *incident) checkInnocentCall(want int) {
 	assert.Equal(in, want, status, "the innocent application's call")
 }
 
-// lastSteps are steps 8 to 17, with which both runbooks end.
-func (in *incident) lastSteps() []section {
-	onlyTheInnocentHasRead := func(printed string) { assert.Equal(in, []string{"innocent"}, in.readers(printed)) }
-	return []section{
-		in.oneStep(noteTheTime, nil, func(printed string) {
-			seconds, err := strconv.ParseInt(printed, 10, 64)
-			in.check(err)
-			assert.WithinDuration(in, time.Now(), time.Unix(seconds, 0), time.Minute)
-		}),
-		in.oneStep(fetchANewToken, func() { in.sim.RevokeTokens() }, func(printed string) {
-			assert.Contains(in, printed, "got token")
-			in.checkInnocentCall(http.StatusUnauthorized)
-			in.readAgain()
-			in.checkInnocentCall(http.StatusOK)
-		}),
-		in.oneStep(checkTheReaders, nil, onlyTheInnocentHasRead),
-		in.oneStep(storeTheAPIToken, func() { in.saveHere("new-api-token.txt", otherAPIToken+"\n") }, func(string) {
-			in.checkInnocentCall(http.StatusOK)
-			in.readAgain()
-			in.sim.ReplaceAPIToken(otherAPIToken)
-			in.apiToken = otherAPIToken
-			in.checkInnocentCall(http.StatusOK)
-		}),
-		in.oneStep(checkAgain, nil, onlyTheInnocentHasRead),
-		in.oneStep(deleteTheFiles, func() { in.privateDir = in.run("pwd") }, func(string) {
-			in.checkItIsOver()
-			assert.NoDirExists(in, in.privateDir)
-			assert.Empty(in, in.run("find "+in.dir+" -newer "+in.shell+"/scp -type f"), "files left in the manual's folder")
-		}),
-	}
+// replaceAndReview is part A and the review, with which every runbook ends.
+func (in *incident) replaceAndReview() []section {
+	noteTheTime := in.step(nil, func(printed string) {
+		seconds, err := strconv.ParseInt(printed, 10, 64)
+		in.check(err)
+		assert.WithinDuration(in, time.Now(), time.Unix(seconds, 0), time.Minute)
+		in.placeholders["THE_TIME"] = printed
+	})
+	storeTheAPIToken := in.step(func() { in.savePrivately("new-api-token.txt", otherAPIToken) }, func(string) {
+		in.checkInnocentCall(http.StatusOK)
+	})
+	fetchANewToken := in.step(func() { in.sim.RevokeTokens() }, func(printed string) {
+		assert.Contains(in, printed, "got token")
+		in.checkInnocentCall(http.StatusUnauthorized)
+		in.readAgain()
+		in.sim.ReplaceAPIToken(otherAPIToken)
+		in.apiToken = otherAPIToken
+		in.checkInnocentCall(http.StatusOK)
+	})
+	deleteTheFiles := in.step(nil, func(string) {
+		assert.NoDirExists(in, in.run(`echo "$incident"`))
+		assert.Empty(in, in.run("find "+in.dir+" -newer "+in.shell+"/scp -type f"), "files left in the manual's folder")
+	})
+	review := in.step(func() { in.tryOn(auditPage, quarterlyReview, 0) }, func(printed string) {
+		assert.Equal(in, []string{"innocent"}, in.readers(printed))
+		in.checkTheLeakerIsOut()
+	})
+	return []section{{partA, []step{noteTheTime, storeTheAPIToken, fetchANewToken, deleteTheFiles}}, {reviewSince, []step{review}}}
 }
 
-func (in *incident) checkItIsOver() {
-	in.eventually(30*time.Second, "the leaker's Agent to be denied", func() bool {
-		return strings.Contains(in.leaker.process.Log(), "Code: 403")
+func (in *incident) checkTheLeakerIsOut() {
+	in.eventually(30*time.Second, "the leaker's Agent to be refused", func() bool {
+		return strings.Contains(in.leaker.process.Log(), "Code: 40")
 	})
-	in.leakerTriesAgain()
-	in.checkVaultTokensDenied()
+	for _, vaultToken := range in.vaultTokens {
+		_, err := in.readWith(vaultToken)
+		assert.Equal(in, http.StatusForbidden, statusOf(err), "the leaker's read")
+	}
 	for _, token := range append(in.accessTokens, in.file(in.leaker.dir+"/out/token")) {
 		assert.False(in, in.sim.Live(token), "the leaker has a live token")
 	}
@@ -178,39 +167,14 @@ func (in *incident) checkItIsOver() {
 // tokenLeak has only a release archive. It installs the plugin, and makes a review before the leak.
 func tokenLeak() walkthrough {
 	in := &incident{}
-	firstSteps := []section{
-		in.oneStep(goToAPrivateDirectory, nil, func(printed string) {
-			assert.Contains(in, printed, "avinode-audit "+firstRelease)
-			dir, err := os.Stat(in.run("pwd"))
-			in.check(err)
-			assert.Equal(in, os.FileMode(0o700), dir.Mode().Perm())
-		}),
-		in.oneStep(saveTheScript, nil, func(string) { assert.Contains(in, in.run("cat fetch-logs.sh"), `"$node:`) }),
-		in.oneStep(fetchTheLogs, nil, func(printed string) { assert.Equal(in, logsAreFresh, printed) }),
-		in.oneStep(findTheRow, func() { in.saveHere("found-token.txt", in.file(in.leaker.dir+"/out/headers")) }, func(printed string) {
-			in.placeholders["THE_LEAKER"] = in.pickRow(printed, "leaker")
-		}),
-		in.oneStep(listTheTokens, nil, func(printed string) {
-			login := listedTokens(printed)[0]
-			assert.Contains(in, login["Origin"], "login")
-			in.disabledEntities = []string{login["Entity"]}
-			in.placeholders["THE_ENTITY"] = login["Entity"]
-		}),
-		in.oneStep(disableTheEntity, nil, in.checkLoginDenied),
-		{listTheTokensAgain, []step{
-			in.step(nil, func(printed string) {
-				in.list = listedTokens(printed)
-				assert.Empty(in, in.untreated())
-				assert.Equal(in, []string{"avinode/prod"}, in.connectionsRead(printed))
-			}),
-			in.step(nil, func(printed string) {
-				assert.Subset(in, columns(printed, "ROLE", "UNWRAPPED_BY"), []string{"innocent -", "leaker -"})
-			}),
-		}},
-		{"Making applications read again", []step{{notRun: "it needs a Kubernetes cluster"}}},
-	}
+	makeADirectory := in.step(nil, func(printed string) {
+		dir, err := os.Stat(printed)
+		in.check(err)
+		assert.Equal(in, os.FileMode(0o700), dir.Mode().Perm())
+		in.cutOff()
+	})
 	return walkthrough{
-		name:    "a token leaks",
+		name:    "a host leaks",
 		page:    runbooks,
 		release: firstRelease,
 		setUp: func(r *reader) {
@@ -220,34 +184,44 @@ func tokenLeak() walkthrough {
 			assert.Equal(r, []string{"innocent", "leaker"}, columns(r.tryOn(auditPage, quarterlyReview, 1), "ROLE"))
 			assert.Contains(r, columns(r.tryOn(auditPage, quarterlyReview, 2), "PATH", "OUTCOME"), "avinode/config/prod ok")
 		},
-		sections: append(firstSteps, in.lastSteps()...),
+		sections: append([]section{
+			{firstScreen, []step{makeADirectory}},
+			{"Making applications read again", []step{{notRun: "it needs a Kubernetes cluster"}}},
+		}, in.replaceAndReview()...),
 	}
 }
 
+// clientSecretLeak is of a secret that leaked with a login, while Avinode holds up the rotation.
 func clientSecretLeak() walkthrough {
 	in := &incident{clientSecret: secret}
-	makeASecret := func() {
+	meetFaults := func() {
 		in.addOtherSecret()
-		in.saveHere("new-secret.txt", otherSecret+"\n")
+		in.savePrivately("new-secret.txt", otherSecret)
+		in.sim.SetFault(avinodetest.Down())
+		in.contains(in.try(partC, 0), "nothing was changed", "server error")
+		in.sim.SetFault(avinodetest.RateLimit(2 * time.Second))
+		printed := in.try(partC, 0)
+		in.sim.SetFault(nil)
+		in.waitAsItSays(printed)
 	}
 	revokeTheSecretAndGoOn := func(printed string) {
 		in.contains(printed, "secret_expires_at", "rotate_by")
 		in.checkExpiryRecorded(printed)
 		require.NotEmpty(in, in.askAvinode(), "the old secret works until it is revoked")
 		in.revokeOldSecret()
-		for _, s := range in.lastSteps() {
-			in.follow(s.steps[0], in.page.blocks[s.heading][0])
+		for _, s := range in.replaceAndReview() {
+			for i, step := range s.steps {
+				in.follow(step, in.page.blocks[s.heading][i])
+			}
 		}
 	}
 	return walkthrough{
-		name: "a client secret leaks",
+		name: "a client secret leaks with a login",
 		page: runbooks,
 		setUp: func(r *reader) {
 			in.begin(r)
-			in.prepare()
-			in.cutOff(in.find(in.vaultTokens[0], "leaker"))
-			in.checkLoginDenied("")
+			in.cutOff()
 		},
-		sections: []section{in.oneStep(putInANewSecret, makeASecret, revokeTheSecretAndGoOn)},
+		sections: []section{{partC, []step{in.step(meetFaults, revokeTheSecretAndGoOn)}}},
 	}
 }

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"os"
+	"os/exec"
 	"path"
 	"path/filepath"
 	"regexp"
@@ -131,6 +132,16 @@ var link = regexp.MustCompile(`\]\(([^):#]*)#?([^):]*)\)`)
 
 func TestManual_EachLinkLeadsSomewhere(t *testing.T) { checkLinks(t, "..") }
 
+// A link to a released page's section can be in anybody's own runbook.
+func TestManual_KeepsTheAnchorsOfTheRunbooks(t *testing.T) {
+	needReleases(t)
+	e, manual := &env{T: t}, readManual(t)
+	for name, commit := range map[string]string{runbooks: "8829286", "docs/security.md": "c557115"} {
+		released := e.save(t.TempDir(), "page.md", e.output(exec.Command("git", "-C", "..", "show", commit+":"+name)))
+		assert.Subset(t, manual[name].anchors, readPage(t, released).anchors, name)
+	}
+}
+
 // checkLinks checks the manual in a checkout or an unpacked archive.
 func checkLinks(t *testing.T, dir string) {
 	manual := readManualIn(t, dir)
@@ -152,7 +163,7 @@ func checkLinks(t *testing.T, dir string) {
 
 // page is a page of the manual.
 type page struct {
-	anchors []string            // of its headings
+	anchors []string            // of its headings, and those that it keeps from earlier headings
 	blocks  map[string][]string // the sh blocks under each heading
 	hcl     map[string]string   // the hcl blocks under each heading, joined
 	prose   string              // all that is not in a block
@@ -176,6 +187,7 @@ func readManualIn(t *testing.T, dir string) map[string]page {
 var (
 	headingOrBlock = regexp.MustCompile("(?ms)^#+ ([^\n]*)$|^ *```(\\w*)\n(.*?)^ *```$")
 	notInAnchor    = regexp.MustCompile(`[^\w -]`)
+	keptAnchor     = regexp.MustCompile(`<a id="([^"]+)">`)
 	otherLanguages = []string{"console", "go", "http", "json", "text"}
 )
 
@@ -183,6 +195,9 @@ func readPage(t *testing.T, file string) page {
 	content, err := os.ReadFile(file)
 	require.NoError(t, err)
 	p := page{blocks: map[string][]string{}, hcl: map[string]string{}, prose: headingOrBlock.ReplaceAllString(string(content), "")}
+	for _, match := range keptAnchor.FindAllStringSubmatch(p.prose, -1) {
+		p.anchors = append(p.anchors, match[1])
+	}
 	heading := ""
 	for _, match := range headingOrBlock.FindAllStringSubmatch(string(content), -1) {
 		title, language, body := match[1], match[2], match[3]

@@ -1,8 +1,10 @@
 package e2e
 
 import (
-	"maps"
-	"regexp"
+	"cmp"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -10,271 +12,181 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-const runbooks = "docs/leaks.md"
+const (
+	runbooks   = "docs/leaks.md"
+	cutOffPage = "docs/cut-off.md"
+)
 
 // The headings of the runbooks' sh blocks.
 const (
-	goToAPrivateDirectory = "Go to a private directory"
-	saveTheScript         = "Save the script that fetches the logs"
-	fetchTheLogs          = "1. Fetch the logs"
-	findTheRow            = "2. Find the leaker's row"
-	listTheTokens         = "3. List the leaker's Vault tokens"
-	disableTheEntity      = "5. Disable the leaker's entity"
-	listTheTokensAgain    = "7. List the leaker's tokens again"
-	noteTheTime           = "8. Note the time of the cut-off"
-	fetchANewToken        = "10. Have Vault fetch a new token"
-	checkTheReaders       = "12. Check who has read since the cut-off"
-	storeTheAPIToken      = "13. Store a new API token"
-	checkAgain            = "16. Check again"
-	deleteTheFiles        = "17. Delete the files"
-	putInANewSecret       = "Put in a new secret"
-	revokeVaultTokens     = "Revoking Vault tokens"
-	searchWithTheHash     = "If the logs are incomplete"
-	findTheUnwrapper      = "If the leaker unwraps what another fetches"
-	replaceThePolicy      = "Replacing the policy of a batch token"
+	firstScreen = "Leak runbooks"
+	partA       = "A. Replace Avinode's tokens"
+	partC       = "C. Replace the client secret"
+	reviewSince = "Review who has read since"
+
+	nameTheLeaker = "Name the leaker"
+	case2         = "Case 2: one login that is always one entity"
+	case3         = "Case 3: tokens that a person made"
+	case4         = "Case 4: anything else"
 )
 
-// The script that fetches the logs ends with one of these.
+// The blocks of part A.
 const (
-	logsAreFresh    = "The logs have all your requests."
-	logsLackRequest = "The logs DO NOT have all your requests."
+	noteTheTime = iota
+	storeTheAPIToken
+	fetchANewToken
+	deleteTheFiles
 )
 
-// A responder knows only what the runbook's commands print, and decides by the runbook's tables.
+// prefix is what case 4 puts before the name of each copy.
+const prefix = "k7"
+
+// A responder follows the runbooks with the responder policy, and has an administrator do part B.
 type responder struct {
 	*reader
-	mountNamespace string
-	// isPartOfTheSystem answers the question of step 4, given the Creator line.
-	isPartOfTheSystem func(creator string) bool
-
-	list             []listedToken // from the last step 3
-	disabledEntities []string
-	treated          []string
+	namespace string // of the mount, with its slash, or empty
 }
 
-func aPerson(string) bool       { return false }
-func partOfTheLeak(string) bool { return true }
-
 // newResponder has the reader reach the given nodes, and keeps its files in the test's directory.
-func newResponder(r *reader, nodes ...*env) *responder {
+func newResponder(r *reader, namespace string, nodes ...*env) *responder {
 	r.preferJSON()
 	r.reachNodes(nodes...)
 	r.run("TMPDIR=" + r.TempDir())
-	return &responder{reader: r, isPartOfTheSystem: aPerson}
-}
-
-func (r *responder) prepare() {
-	r.try(goToAPrivateDirectory, 0)
-	r.try(saveTheScript, 0)
+	r.run(r.as(strings.ReplaceAll(r.examplePolicy("responder"), `path "`, `path "`+namespace)))
+	r.placeholders["THE_PREFIX"] = prefix
+	r.tryOn(runbooks, firstScreen, 0)
+	return &responder{reader: r, namespace: namespace}
 }
 
 // saveHere saves a file in the shell's directory.
 func (r *reader) saveHere(name, content string) { r.save(r.run("pwd"), name, content) }
 
-// tableRow has the cells of a row by their columns' names.
-type tableRow map[string]string
-
-func (row tableRow) is(nameOrRole string) bool {
-	return row["NAME"] == nameOrRole || row["ROLE"] == nameOrRole
+func (r *reader) savePrivately(name, content string) {
+	r.save(r.run(`echo "$incident"`), name, content+"\n")
 }
 
-var betweenCells = regexp.MustCompile(`  +`)
+// administer runs a block of part B.
+func (r *reader) administer(heading string) string {
+	back := r.beAdministrator()
+	defer back()
+	return r.tryOn(cutOffPage, heading, 0)
+}
 
-// tableRows reads the table that avinode-audit has printed among other text.
-func tableRows(printed string) (rows []tableRow) {
-	var head []string
-	for line := range strings.Lines(printed) {
-		cells := betweenCells.Split(strings.TrimSpace(line), -1)
-		switch {
-		case slices.Contains(cells, "ENTITY_ID"):
-			head = cells
-		case len(cells) == len(head):
-			row := tableRow{}
-			for i, name := range head {
-				row[name] = cells[i]
-			}
-			rows = append(rows, row)
-		}
-	}
+// lookup is what the lookup of a Vault token shows.
+type lookup struct {
+	Path, Accessor string
+	EntityID       string `json:"entity_id"`
+	Meta           map[string]string
+	Policies       []string
+}
+
+func (r *reader) readLookup(printed string) (found lookup) {
+	require.NoError(r, json.Unmarshal([]byte(printed), &found), printed)
+	return found
+}
+
+func (r *responder) lookUp(vaultToken string) lookup {
+	r.savePrivately("vault-token.txt", vaultToken)
+	return r.readLookup(r.administer(nameTheLeaker))
+}
+
+// audit runs avinode-audit on the logs as they are now. Logs that may be incomplete will do.
+func (r *responder) audit(args string) (rows []auditRow) {
+	r.tryOn(auditPage, quarterlyReview, 0)
+	r.check(json.Unmarshal([]byte(r.run(`bin/avinode-audit `+args+` -format=json "$logs" || true`)), &rows))
 	return rows
 }
 
-// pickRow knows the leaker by its name or role, and returns what step 3 is to ask about.
-func (r *reader) pickRow(printed, leaker string) string {
-	rows := tableRows(printed)
-	i := slices.IndexFunc(rows, func(row tableRow) bool { return row.is(leaker) })
-	require.GreaterOrEqual(r, i, 0, "%s has no row in:\n%s", leaker, printed)
-	if row := rows[i]; !strings.HasPrefix(row["NAME"], "token") && row["ENTITY_ID"] != "-" {
-		return row["ENTITY_ID"]
-	}
-	return rows[i]["NAME"]
+// disableLogin is case 2, for an AppRole role.
+func (r *responder) disableLogin(role, entity string) string {
+	r.placeholders["THE_ROLE"] = "auth/approle/role/" + role
+	r.placeholders["THE_ENTITY"] = entity
+	return r.administer(case2)
 }
 
-// listedToken has the lines of a token by their labels.
-type listedToken map[string]string
-
-var labelledLine = regexp.MustCompile(`(?m)^( *)([A-Z][a-z]+(?: by)?)  +(.*)$`)
-
-func listedTokens(printed string) (tokens []listedToken) {
-	shared := listedToken{}
-	for _, m := range labelledLine.FindAllStringSubmatch(printed, -1) {
-		indent, label, value := m[1], m[2], m[3]
-		switch label {
-		case "Name":
-			shared = listedToken{}
-		case "Accessor":
-			tokens = append(tokens, maps.Clone(shared))
-		}
-		if indent == "" {
-			shared[label] = value
-		} else {
-			tokens[len(tokens)-1][label] = value
-		}
-	}
-	return tokens
+// disableCaller is case 2, for a role that the logs have.
+func (r *responder) disableCaller(role string) {
+	login := r.audit("tokens -caller=" + role)[0]
+	require.Contains(r, r.disableLogin(login.Role, login.EntityID), "cut off: yes")
 }
 
-// find is steps 1 and 2, for a token that the leaker has just read.
-func (r *responder) find(vaultToken, name string) string {
-	r.saveHere("found-token.txt", tokenOf(r.must(r.with(vaultToken).Read(r.mount+"/creds/prod"))))
-	require.Contains(r, r.try(fetchTheLogs, 0), logsAreFresh)
-	return r.pickRow(r.try(findTheRow, 0), name)
-}
-
-// cutOff is steps 3 to 7, and returns the connections to write down.
-func (r *responder) cutOff(caller string) []string {
-	if login := r.goUp(caller); login != nil {
-		r.disable(login)
-	}
-	for {
-		r.treatEach()
-		printed := r.try(listTheTokensAgain, 0)
-		r.list = listedTokens(printed)
-		if len(r.untreated()) == 0 {
-			return r.connectionsRead(printed)
-		}
-	}
-}
-
-func (r *reader) connectionsRead(printed string) []string {
-	connections := regexp.MustCompile(`Connections read: (.*)`).FindStringSubmatch(printed)
-	require.NotNil(r, connections, printed)
-	return strings.Split(connections[1], ", ")
-}
-
-// ask is step 3, and returns the token that was asked about.
-func (r *responder) ask(caller string) listedToken {
-	r.placeholders["THE_LEAKER"] = caller
-	printed := r.try(listTheTokens, 0)
-	r.list = listedTokens(printed)
-	require.NotEmpty(r, r.list, printed)
-	return r.list[0]
-}
-
-// goUp is steps 3 and 4. It returns the login at which they end, if they end at one.
-func (r *responder) goUp(caller string) listedToken {
-	token := r.ask(caller)
-	isUnknown := strings.HasPrefix(token["Origin"], "unknown")
-	switch {
-	case isUnknown && token["Entity"] == "none":
-		return nil
-	case strings.HasPrefix(token["Origin"], "login"), isUnknown && !strings.HasPrefix(token["Name"], "token"):
-	case !r.isPartOfTheSystem(token["Creator"]):
-		r.ask(token["Name"])
-		return nil
-	case token["Created by"] != "":
-		return r.goUp(token["Created by"])
-	}
-	r.ask(token["Entity"])
-	return token
-}
-
-// inNamespaceOf runs a block in the namespace of a token.
-func (r *responder) inNamespaceOf(token listedToken, heading string) string {
-	namespace := strings.NewReplacer("root", "", "unknown", r.mountNamespace).Replace(token["Namespace"])
-	r.run("VAULT_NAMESPACE=" + namespace)
-	defer r.run("VAULT_NAMESPACE=" + r.mountNamespace)
-	return r.try(heading, 0)
-}
-
-// disable is step 5.
-func (r *responder) disable(login listedToken) {
-	r.disabledEntities = append(r.disabledEntities, login["Entity"])
-	r.placeholders["THE_ENTITY"] = login["Entity"]
-	require.Contains(r, r.inNamespaceOf(login, disableTheEntity), "disabled: yes")
-}
-
-func (t listedToken) key() string { return t["Name"] + t["Accessor"] + t["Issued"] }
-
-func (r *responder) untreated() []listedToken {
-	return slices.DeleteFunc(slices.Clone(r.list), func(t listedToken) bool {
-		return slices.Contains(r.disabledEntities, t["Entity"]) || slices.Contains(r.treated, t.key())
-	})
-}
-
-// treatEach is step 6.
-func (r *responder) treatEach() {
+// nameAccessors gives case 3 those of a caller, as the logs show them.
+func (r *responder) nameAccessors(caller string) {
 	var accessors []string
-	tokens := r.untreated()
-	for _, token := range tokens {
-		r.treated = append(r.treated, token.key())
-		switch {
-		case token["Type"] == "service":
-			accessors = append(accessors, token["Accessor"])
-		case token["Orphan"] == "no":
-			accessors = append(accessors, token["Created by"])
-		default:
-			r.replacePolicy(strings.Split(token["Policies"], ", ")[0])
+	for _, token := range r.audit("tokens -caller=" + caller) {
+		accessors = append(accessors, strings.Join(token.Accessors, ","))
+	}
+	r.placeholders["THE_ACCESSOR"] = strings.Join(accessors, " ")
+}
+
+// revokeCaller is case 3.
+func (r *responder) revokeCaller(caller string) {
+	r.nameAccessors(caller)
+	require.Contains(r, r.administer(case3), "revoked: yes")
+}
+
+// retire is steps 3 and 4 of case 4.
+func (r *responder) retire(policies ...string) {
+	r.placeholders["THE_POLICIES"] = strings.Join(policies, " ")
+	require.NotContains(r, r.administer(case4), "NOT retired")
+	r.giveCopiesToRoles(policies...)
+}
+
+// giveCopiesToRoles is what an administrator does with their own tools.
+func (r *responder) giveCopiesToRoles(retired ...string) {
+	roles := r.namespace + "auth/approle/role/"
+	for _, role := range r.must(r.vault.Logical().List(roles)).Data["keys"].([]any) {
+		path := fmt.Sprint(roles, role)
+		var policies []string
+		for _, policy := range r.must(r.vault.Logical().Read(path)).Data["token_policies"].([]any) {
+			name := fmt.Sprint(policy)
+			if slices.Contains(retired, name) {
+				name = prefix + "-" + name
+			}
+			policies = append(policies, name)
 		}
-	}
-	if accessors != nil {
-		r.placeholders["THE_ACCESSOR"] = strings.Join(accessors, " ")
-		require.Contains(r, r.inNamespaceOf(tokens[0], revokeVaultTokens), "revoked: yes")
+		r.sys(path, data{"token_policies": policies})
 	}
 }
 
-// replacePolicy has an administrator copy and delete a policy.
-func (r *responder) replacePolicy(policy string) {
-	r.placeholders["THE_POLICY"] = policy
-	r.placeholders["THE_NEW_POLICY"] = policy + "-2"
-	own := r.run(`echo "$VAULT_TOKEN"`)
-	r.run("VAULT_TOKEN=" + r.vault.Token())
-	require.NotContains(r, r.try(replaceThePolicy, 0), "Code: ")
-	r.run("VAULT_TOKEN=" + own)
-}
-
-// onConnection runs a block with another connection's name in it.
-func (r *responder) onConnection(connection, heading string) string {
-	name := connection[strings.LastIndex(connection, "/"):]
-	r.placeholders["/prod"] = name
+// forEach runs a block of part A with each connection's name in it.
+func (r *responder) forEach(connections []string, block int) (printed string) {
 	defer delete(r.placeholders, "/prod")
-	return r.try(heading, 0)
-}
-
-// replaceTokens is steps 8 to 10.
-func (r *responder) replaceTokens(connections ...string) {
-	r.try(noteTheTime, 0)
-	r.sim.RevokeTokens()
 	for _, connection := range connections {
-		require.Contains(r, r.onConnection(connection, fetchANewToken), "got token")
+		r.placeholders["/prod"] = "/" + connection
+		printed += r.tryOn(runbooks, partA, block) + "\n"
 	}
+	return printed
 }
 
-// readers judges what step 12 or 16 has printed, and returns the role or name of each row with reads.
+// replaceTokens is part A, apart from the applications' reads and the last step.
+func (r *responder) replaceTokens(connections ...string) {
+	r.placeholders["THE_TIME"] = r.tryOn(runbooks, partA, noteTheTime)
+	r.apiToken = rand.Text()
+	r.savePrivately("new-api-token.txt", r.apiToken)
+	require.NotContains(r, r.forEach(connections, storeTheAPIToken), "Code: ")
+	r.sim.RevokeTokens()
+	require.Equal(r, len(connections), strings.Count(r.forEach(connections, fetchANewToken), "got token"))
+	r.sim.ReplaceAPIToken(r.apiToken)
+}
+
+// review returns the role or name of each caller that has read or unwrapped since the cut-off.
+func (r *responder) review() []string {
+	r.tryOn(auditPage, quarterlyReview, 0)
+	return r.readers(r.run(r.fillIn(r.manual[runbooks].blocks[reviewSince][0])))
+}
+
 func (r *reader) readers(printed string) (callers []string) {
-	assert.Contains(r, printed, logsAreFresh)
-	assert.NotContains(r, printed, "may be incomplete")
-	for _, row := range tableRows(printed) {
-		switch {
-		case row["READS"] == "0":
-		case row["ROLE"] != "-":
-			callers = append(callers, row["ROLE"])
-		default:
-			callers = append(callers, row["NAME"])
+	var rows []auditRow
+	assert.NoError(r, json.Unmarshal([]byte(printed), &rows))
+	for _, row := range rows {
+		if row.Reads == 0 {
+			continue
+		}
+		for _, caller := range append(row.UnwrappedBy, row) {
+			callers = append(callers, cmp.Or(caller.Role, caller.Name, "an unknown caller"))
 		}
 	}
-	return callers
+	slices.Sort(callers)
+	return slices.Compact(callers)
 }
-
-// checkReaders is step 12.
-func (r *responder) checkReaders() []string { return r.readers(r.try(checkTheReaders, 0)) }
