@@ -109,7 +109,7 @@ func (table accessTable) rows() []Access {
 		rows = append(rows, row.Access)
 	}
 	slices.SortFunc(rows, func(a, b Access) int {
-		return cmp.Or(cmp.Compare(a.Mount, b.Mount), cmp.Compare(a.Connection, b.Connection), a.Caller.compare(b.Caller))
+		return cmp.Or(cmp.Compare(a.Mount, b.Mount), cmp.Compare(a.Connection, b.Connection), a.compare(b.Caller))
 	})
 	return rows
 }

@@ -65,12 +65,12 @@ func compareChanges(a, b Change) int {
 		strings.Compare(a.Operation, b.Operation),
 		strings.Compare(a.Outcome, b.Outcome),
 		slices.Compare(a.Fields, b.Fields),
-		a.Caller.compare(b.Caller),
+		a.compare(b.Caller),
 		strings.Compare(a.Address, b.Address),
 		slices.Compare(a.GrantedBy, b.GrantedBy),
 	)
 	if order != 0 {
 		return order
 	}
-	return a.Metadata.compare(b.Metadata)
+	return compareMetadata(a.Metadata, b.Metadata)
 }

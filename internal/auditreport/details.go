@@ -21,9 +21,9 @@ type Metadata struct {
 // CallerMetadata is for code that takes the rows of any report, each of which embeds Metadata.
 func (m Metadata) CallerMetadata() Metadata { return m }
 
-// compare is slow, and so only for rows that are alike in all else.
-func (m Metadata) compare(other Metadata) int {
-	return strings.Compare(fmt.Sprint(m.Values), fmt.Sprint(other.Values))
+// compareMetadata is slow, and so only for rows that are alike in all else.
+func compareMetadata(a, b Metadata) int {
+	return strings.Compare(fmt.Sprint(a.Values), fmt.Sprint(b.Values))
 }
 
 // variants has a piece of JSON in each form in which entries gave it, since a device can leave

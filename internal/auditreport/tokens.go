@@ -180,7 +180,7 @@ func compareTokens(a, b Token) int {
 	order := cmp.Or(
 		orZero(a.Issued).Compare(orZero(b.Issued)),
 		cmp.Compare(a.ancestors, b.ancestors),
-		a.Caller.compare(b.Caller),
+		a.compare(b.Caller),
 		slices.Compare(a.Accessors, b.Accessors),
 		cmp.Compare(a.Path, b.Path),
 		orZero(a.Expires).Compare(orZero(b.Expires)),
@@ -189,5 +189,5 @@ func compareTokens(a, b Token) int {
 	if order != 0 {
 		return order
 	}
-	return a.Metadata.compare(b.Metadata)
+	return compareMetadata(a.Metadata, b.Metadata)
 }
