@@ -331,6 +331,8 @@ func TestReader_AccountsForEveryLine(t *testing.T) {
 		"a part after a whole split entry":  {journald("1", request[:500]) + journald("1", request[500:]) + journald("1", response[:500]) + journald("2", request), 2, "line 3: " + cut},
 		"parts that end, and are cut":       {whole + cri("stdout P", response[:500]) + cri("stdout F", response[500:600]), 1, "line 2: " + cut},
 		"a long record that is cut":         {`{"log":"` + strings.Repeat("a", 9000) + "\n" + docker("stdout", whole), 1, "line 1: " + cut},
+		"records after one that is cut":     {`{"log":"` + strings.Repeat("a", 9000) + "\n" + docker("stdout", whole) + docker("stdout", response[:700]+"\n"), 1, "line 3: " + cut},
+		"parts beside a copy of a field":    {record(object{"log": response[:500], "who": hash}) + record(object{"log": response[500:] + "\n", "who": hash}), 1, ""},
 		"nesting with no end":               {whole + strings.Repeat(`{"a":[`, 20_000) + "\n" + whole, 2, "line 2: " + cut},
 		"deep nesting":                      {whole + `{"a":` + strings.Repeat("[", 30_000) + strings.Repeat("]", 30_000) + "}\n", 1, "line 2: " + cut},
 		"deep records":                      {strings.Repeat(`{"a":`, 20) + response + strings.Repeat("}", 20) + "\n", 0, "line 1: " + cut},

@@ -24,6 +24,7 @@ func TestGaps_AuditingWasSwitchedOff(t *testing.T) {
 	off := slices.Concat(readAt("02:00:00"), disable[:1])
 	gap := slices.Concat(off, otherEngineAt("10:00:01.1", "12:00:00", "13:00:00"))
 	enableAt := func(clock string) entries { return asRequestTo("sys/audit/test", "update", clock)[:1] }
+	failedStart := enableAt("10:00:00.95").changed(func(e *auditlog.Entry) { e.Error = "permission denied" })
 	changed := func(change func(*auditlog.Entry)) entries {
 		return slices.Concat(readAt("02:00:00"), disable[:1].changed(change))
 	}
@@ -44,6 +45,7 @@ func TestGaps_AuditingWasSwitchedOff(t *testing.T) {
 		"after the period":            {gap, Query{Until: at("10:00:00")}, ""},
 		"and on again at once":        {slices.Concat(gap, enableAt("10:00:00.95")), Query{Since: at("10:00:01")}, ""},
 		"and on at an earlier time":   {slices.Concat(gap, enableAt("09:00:00")), Query{Since: at("11:00:00")}, untilNoon},
+		"and a failed start":          {slices.Concat(gap, failedStart), Query{Since: at("10:00:01")}, untilNoon},
 		"in the token's life":         {slices.Concat(gap, readAt("12:00:00")), Query{TokenID: id}, untilNoon},
 		"outside the token's life":    {gap, Query{TokenID: id}, ""},
 		"in its life, not the period": {slices.Concat(gap, readAt("12:00:00")), Query{TokenID: id, Since: at("12:00:00")}, ""},

@@ -231,6 +231,27 @@ func TestAccess_ARowSaysWhoUnwrappedItsReads(t *testing.T) {
 	})
 }
 
+func TestAccess_AnUnwrapThatFailedIsNone(t *testing.T) {
+	failed := load(t, "vault/*/audit").changed(func(e *auditlog.Entry) {
+		if isUnwrap(e) {
+			e.Error = "wrapping token is not valid or does not exist"
+		}
+	})
+	rows, _ := failed.collect(Query{Callers: []string{"billing"}}).Access()
+	assert.Empty(t, rows[0].UnwrappedBy)
+}
+
+func TestAccess_AReadHasTheTimeOfItsResponseInAnyOrder(t *testing.T) {
+	read := load(t, "vault/*/audit").first(showsID)
+	request, response := read[0], read[1]
+	request.Time = response.Time.Add(-time.Minute)
+	want, _ := entries{response}.collect(Query{}).Access()
+	for _, log := range []entries{{request, response, request}, {response, request, request}, {request, request, response}} {
+		rows, _ := log.collect(Query{}).Access()
+		assert.Equal(t, want, rows)
+	}
+}
+
 func TestAccess_AnUnwrapBringsItsReadIntoThePeriod(t *testing.T) {
 	log := load(t, "vault/*/audit")
 	_, end := log.collect(Query{}).Span()

@@ -99,11 +99,12 @@ func TestTokens_ALoginIsKnownByItsPathAndNotByItsName(t *testing.T) {
 	assert.Equal(t, "eu/", log.tokens("token-european")[0].Namespace)
 }
 
-func TestTokens_ARenewalIsNoLogin(t *testing.T) {
-	renewal := load(t, "vault/*/audit").first(hasPath("auth/approle/login")).changed(func(e *auditlog.Entry) {
-		e.Request.Path = "auth/token/renew-self"
-	})
-	assert.Empty(t, renewal.tokens("billing"))
+func TestTokens_OnlyAnAuthMethodGivesALogin(t *testing.T) {
+	login := load(t, "vault/*/audit").first(hasPath("auth/approle/login"))
+	for _, path := range []string{"auth/token/renew-self", "sys/leases/renew"} {
+		renewal := login.changed(func(e *auditlog.Entry) { e.Request.Path = path })
+		assert.Empty(t, renewal.tokens("billing"), path)
+	}
 }
 
 func TestTokens_HasEachPolicyThatATokenHasHad(t *testing.T) {
