@@ -29,8 +29,10 @@ func leakOfAVaultToken() walkthrough {
 			tm = newTeam(r, "")
 			leaker = tm.leakRole("app")
 			tm.steal(tm.readWith(leaker, "prod"))
-			r.savePrivately("vault-token.txt", " "+leaker+"\r")
 			beResponder = r.beAdministrator()
+			r.savePrivately("vault-token.txt", "")
+			assert.Equal(r, "vault-token.txt has no token", r.try(nameTheLeaker, 0), "Vault looks up the caller's own token if given none")
+			r.savePrivately("vault-token.txt", "\ufeff \""+leaker+"\"\r")
 		},
 		sections: []section{
 			{nameTheLeaker, []step{{check: func(r *reader, printed string) {
@@ -83,6 +85,17 @@ func leakOfCreatedTokens() walkthrough {
 			assert.Contains(r, r.try(case3, 0), "revoked: no", "for tokens that are gone")
 			r.savePrivately("vault-token.txt", leaker)
 			assert.Contains(r, r.administer(nameTheLeaker), "bad token")
+
+			r.placeholders["THE_ACCESSOR"] = ""
+			assert.Contains(r, r.try(case3, 0), "revoked: no", "for no token")
+			for _, separator := range []string{", ", ","} {
+				first, second := tm.create(person, "create", "more", "service"), tm.create(person, "create", "more", "service")
+				r.placeholders["THE_ACCESSOR"] = tm.lookUp(first).Accessor + separator + tm.lookUp(second).Accessor
+				assert.Contains(r, r.try(case3, 0), "revoked: yes")
+				assert.Equal(r, http.StatusForbidden, tm.statusFor(first))
+				assert.Equal(r, http.StatusForbidden, tm.statusFor(second))
+				tm.checkStillRead(person, sibling)
+			}
 		}}}}},
 	}
 }
@@ -110,7 +123,8 @@ func leakOfAnOrphanBatchToken() walkthrough {
 		},
 		sections: []section{{case4, []step{{check: func(r *reader, printed string) {
 			r.contains(printed, "retired: creator", "retired: application")
-			assert.Contains(r, r.try(case4, 0), "NOT retired by this run", "a second run, which must keep the copies")
+			r.sys("sys/policies/acl/application", data{"policy": `path "secret/*" { capabilities = ["deny"] }`})
+			r.contains(r.try(case4, 0), "NOT retired by this run: creator", "NOT retired by this run: application") // It must keep the copies.
 			tm.giveCopiesToRoles("creator", "application")
 			tm.innocent = tm.logIn("innocent")
 			beResponder()
