@@ -64,7 +64,7 @@ func TestRunbook_Drills(t *testing.T) {
 			made := tm.leak(tm.create(tm.logIn("person"), "create", "made", "service"))
 			tm.placeholders["THE_ACCESSOR"] = tm.lookUp(made).Accessor
 			printed := tm.administer(case3)
-			assert.Contains(tm, printed, "revoked: yes")
+			assert.Contains(tm, printed, "tokens revoked: 1")
 			assert.NotContains(tm, printed, "Code: ")
 			tm.replaceTokens(connections...)
 			tm.checkOutcome()

@@ -75,27 +75,32 @@ func leakOfCreatedTokens() walkthrough {
 			tm.nameAccessors("token-legacy")
 			require.Equal(r, 4, strings.Count(r.placeholders["THE_ACCESSOR"], "hmac-sha256:"))
 
-			r.contains(r.try(case3, 0), "permission denied", "revoked: no, for 2 of 2")
+			r.contains(r.try(case3, 0), "permission denied", "tokens revoked: 0")
 			r.actAs("responder", "token-revoker")
 		},
 		sections: []section{{case3, []step{{check: func(r *reader, printed string) {
-			assert.Contains(r, printed, "revoked: yes")
+			assert.Contains(r, printed, "tokens revoked: 2")
 			tm.finish()
 			tm.checkStillRead(person, sibling)
-			assert.Contains(r, r.try(case3, 0), "revoked: no", "for tokens that are gone")
+			assert.Contains(r, r.try(case3, 0), "tokens revoked: 0", "for tokens that are gone")
 			r.savePrivately("vault-token.txt", leaker)
 			assert.Contains(r, r.administer(nameTheLeaker), "bad token")
 
 			r.placeholders["THE_ACCESSOR"] = ""
-			assert.Contains(r, r.try(case3, 0), "revoked: no", "for no token")
-			for _, separator := range []string{", ", ","} {
+			assert.Contains(r, r.try(case3, 0), "tokens revoked: 0", "for no token")
+			for _, separator := range []string{", ", ",", "\n"} {
 				first, second := tm.create(person, "create", "more", "service"), tm.create(person, "create", "more", "service")
 				r.placeholders["THE_ACCESSOR"] = tm.lookUp(first).Accessor + separator + tm.lookUp(second).Accessor
-				assert.Contains(r, r.try(case3, 0), "revoked: yes")
+				assert.Contains(r, r.try(case3, 0), "tokens revoked: 2")
 				assert.Equal(r, http.StatusForbidden, tm.statusFor(first))
 				assert.Equal(r, http.StatusForbidden, tm.statusFor(second))
 				tm.checkStillRead(person, sibling)
 			}
+
+			whole, cutShort := tm.create(person, "create", "more", "service"), tm.create(person, "create", "more", "service")
+			r.placeholders["THE_ACCESSOR"] = tm.lookUp(whole).Accessor + "," + tm.lookUp(cutShort).Accessor[:20]
+			assert.Contains(r, r.try(case3, 0), "tokens revoked: 1")
+			tm.checkStillRead(cutShort)
 		}}}}},
 	}
 }

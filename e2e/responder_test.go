@@ -110,19 +110,20 @@ func (r *responder) disableCaller(role string) {
 	require.Contains(r, r.disableLogin(login.Role, login.EntityID), "cut off: yes")
 }
 
-// nameAccessors gives case 3 those of a caller, as the logs show them.
-func (r *responder) nameAccessors(caller string) {
+// nameAccessors gives case 3 those of a caller's tokens, as the logs show them, and counts the tokens.
+func (r *responder) nameAccessors(caller string) int {
 	var accessors []string
 	for _, token := range r.audit("tokens -caller=" + caller) {
 		accessors = append(accessors, strings.Join(token.Accessors, ","))
 	}
 	r.placeholders["THE_ACCESSOR"] = strings.Join(accessors, " ")
+	return len(accessors)
 }
 
 // revokeCaller is case 3.
 func (r *responder) revokeCaller(caller string) {
-	r.nameAccessors(caller)
-	require.Contains(r, r.administer(case3), "revoked: yes")
+	listed := r.nameAccessors(caller)
+	require.Contains(r, r.administer(case3), fmt.Sprint("tokens revoked: ", listed))
 }
 
 // retire is steps 3 and 4 of case 4.
