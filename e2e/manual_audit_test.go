@@ -72,7 +72,7 @@ func reviewEachMonth() walkthrough {
 			r.check(os.Chmod(r.save(r.shell, "date", date), 0o700))
 			r.placeholders["THE_LOGS"] = r.vault.Dir() + "/audit.log"
 			r.placeholders["-max-silence=1h"] = "-max-silence=1s"
-			r.contains(r.tryBlock(r.page.blocks[heading][0]+"echo exit $?\n"), "longer than -max-silence", "exit 1")
+			r.contains(r.tryBlock(r.page.blocks[heading][0]+"echo exit $?\n"), "access.csv is not known to be complete", "longer than -max-silence", "exit 1")
 			r.reviewThisQuarter()
 		},
 		sections: []section{{heading, []step{{check: func(r *reader, printed string) {
