@@ -203,6 +203,17 @@ func TestRun_NamesEachCallerThatMatchesNobody(t *testing.T) {
 	}
 }
 
+func TestRun_ShowsOnlyTheConnectionsAndMountsAskedAbout(t *testing.T) {
+	all := runOn("", "access", "-format=csv", vaultLog).out
+	require.Contains(t, all, "\navinode/,prod,")
+	for _, flag := range []string{"-connection=absent", "-mount=absent"} {
+		assert.NotContains(t, runOn("", "access", "-format=csv", flag, vaultLog).out, "\navinode/,prod,", flag)
+	}
+	for _, flag := range []string{"-connection=pr*", "-mount=avinode"} {
+		assert.Contains(t, runOn("", "access", "-format=csv", flag, vaultLog).out, "\navinode/,prod,", flag)
+	}
+}
+
 func TestRun_NoRowsIsNoError(t *testing.T) {
 	for _, command := range commands {
 		for format, want := range map[string]string{"table": `^$`, "json": `^\[\]\n$`, "csv": `^[a-z_,]+\n$`} {

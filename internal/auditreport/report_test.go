@@ -217,6 +217,8 @@ func TestAccess_ARowHasWhatAnyDeviceShows(t *testing.T) {
 	for _, log := range []entries{slices.Concat(read, sparse), slices.Concat(sparse, read)} {
 		rows, _ := log.collect(Query{}).Access()
 		assert.Equal(t, want, rows)
+		rows, _ = log.collect(Query{Callers: []string{read[0].Auth.EntityID}}).Access()
+		assert.Equal(t, want, rows, "for a caller whom only one device names")
 	}
 }
 

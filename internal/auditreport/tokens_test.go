@@ -78,6 +78,8 @@ func TestTokens_WhatTheLogsDoNotShowIsUnknown(t *testing.T) {
 		require.Equal(t, []string{"token-batch batch unknown orphan=unknown accessors=0 reads=1"}, describe(batch))
 		assert.Equal(t, Unknown, batch[0].Namespace)
 		assert.WithinDuration(t, *log.tokens("token-batch")[0].Expires, *batch[0].Expires, time.Second)
+		undated := reads.changed(func(e *auditlog.Entry) { e.Auth.IssueTime.Time = time.Time{} })
+		assert.Nil(t, undated.tokens("token-batch")[0].Expires)
 
 		for body, orphan := range map[string]string{
 			`{"no_parent":"hmac-sha256:1"}`: Unknown, `{"No_Parent":true}`: yes, `{"no_parent":false}`: no, `{"ttl":1}`: no, ``: Unknown, `null`: Unknown,
