@@ -115,15 +115,15 @@ func (d ResponseData) Answer() Answer {
 	}
 }
 
-// parseEntry returns nil unless text is one whole entry. Its time is zero if it has none.
-func parseEntry(text []byte) *Entry {
+// parseEntry returns nil unless text is one whole entry. Its time is zero if neither it nor its record has one.
+func parseEntry(text []byte, ofRecord stamp) *Entry {
 	// This is quicker than decoding a record, in whose strings the quotes are escaped.
 	if bytes.IndexByte(text, '\\') >= 0 && !bytes.Contains(text, []byte(`operation"`)) {
 		return nil
 	}
 	var decoded struct {
 		Entry
-		Time Time `json:"time"`
+		Time stamp `json:"time"`
 	}
 	if decode(text, &decoded) != nil {
 		return nil
@@ -133,9 +133,10 @@ func parseEntry(text []byte) *Entry {
 	if !hasType || e.Request.Operation == "" {
 		return nil
 	}
-	e.Time = decoded.Time.Time
-	if e.Time.IsZero() {
-		e.Time = movedTime(fieldsOf(text))
+	at := decoded.Time
+	if !at.isPreferred() {
+		at = at.or(movedTime(fieldsOf(text))).or(ofRecord)
 	}
+	e.Time = at.time
 	return e
 }

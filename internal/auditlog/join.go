@@ -6,7 +6,6 @@ import (
 	"maps"
 	"regexp"
 	"slices"
-	"time"
 )
 
 // Docker, Kubernetes' runtimes and journald each split a long line, and each marks that in
@@ -20,11 +19,11 @@ const minUnmarkedSplit = 8 << 10
 // part is a line, or a part of one.
 type part struct {
 	text    []byte
-	line    int       // where it starts in the file
-	time    time.Time // of the record that it was inside, if that has one
-	stream  string    // Only the parts of one stream belong together.
-	records int       // how many records it was inside
-	mayGoOn bool      // Nothing says that the line ends here.
+	line    int    // where it starts in the file
+	time    stamp  // of the record that it was inside, if that has one
+	stream  string // Only the parts of one stream belong together.
+	records int    // how many records it was inside
+	mayGoOn bool   // Nothing says that the line ends here.
 }
 
 // unfinished is a line whose end has not come yet.
@@ -58,7 +57,7 @@ func (r *Reader) join(p part) {
 
 // begin takes a line, or the first part of one.
 func (r *Reader) begin(p part, body []byte) {
-	if e, prefix := wholeEntry(p.text); e != nil {
+	if e, prefix := wholeEntry(p.text, p.time); e != nil {
 		r.judge(prefix, p.line)
 		r.yield(e)
 		return
@@ -141,7 +140,7 @@ func (r *Reader) finishAtEnd(u *unfinished) {
 
 // startsAnew holds for a line that cannot be the rest of another.
 func startsAnew(body []byte, mayGoOn bool) bool {
-	e, _ := wholeEntry(body)
+	e, _ := wholeEntry(body, stamp{})
 	isWholeRecord := !mayGoOn && indexObject(body) == 0 && len(leadingObject(body)) == len(body)
 	return e != nil || isWholeRecord || isFromServer(body)
 }

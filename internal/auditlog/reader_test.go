@@ -17,6 +17,7 @@ import (
 	"regexp"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -183,6 +184,29 @@ func TestReader_TakesATimeThatAShipperHasMoved(t *testing.T) {
 	entries, _ := read(`{"date":1803988800.25,"log":` + ownTime.ReplaceAllString(response, `"at":1`) + "}\n")
 	require.Len(t, entries, 1)
 	assert.Equal(t, noon, entries[0].Time, "in a record")
+}
+
+func TestReader_TakesUnixTimeOrADateOnlyIfThereIsNoOtherTime(t *testing.T) {
+	_, response := aRead("vault")
+	with := func(fields string) string {
+		return regexp.MustCompile(`"time":"[^"]*"`).ReplaceAllString(response, fields)
+	}
+	const exact = `"@timestamp":"2027-03-02T12:00:00.25Z"`
+	for _, added := range []string{`"time":1900000000`, `"timestamp":1900000000000`, `"date":"2027-03-02T00:00:00Z"`} {
+		for where, log := range map[string]string{
+			"beside it":            with(added + "," + exact),
+			"in the entry":         "{" + exact + `,"log":` + with(added) + "}",
+			"in the entry as text": "{" + exact + `,"log":` + strconv.Quote(with(added)) + "}",
+			"in an inner record":   "{" + exact + `,"a":{` + added + `,"log":` + with(`"at":1`) + "}}",
+			"in the record":        "{" + added + `,"log":` + with(exact) + "}",
+		} {
+			t.Run(added+" "+where, func(t *testing.T) {
+				entries, _ := read(log + "\n")
+				require.Len(t, entries, 1)
+				assert.Equal(t, time.Date(2027, 3, 2, 12, 0, 0, 250e6, time.UTC), entries[0].Time)
+			})
+		}
+	}
 }
 
 // Go has no writer for bzip2.

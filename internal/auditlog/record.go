@@ -2,7 +2,6 @@ package auditlog
 
 import (
 	"bytes"
-	"cmp"
 	"maps"
 	"regexp"
 	"slices"
@@ -56,8 +55,7 @@ func (r *Reader) reportTrace(p part, timeless int) {
 }
 
 func (r *Reader) entryOrRecord(p part) (isValid, hasTrace bool) {
-	if e := parseEntry(p.text); e != nil {
-		e.Time = cmp.Or(e.Time, p.time)
+	if e := parseEntry(p.text, p.time); e != nil {
 		if !e.Time.IsZero() {
 			r.yield(e)
 			return true, false
@@ -77,7 +75,7 @@ func (r *Reader) record(fields map[string]json.RawMessage, p part) (hasTrace boo
 		r.report(p.line, causeDropped)
 	}
 	stream := streamOf(fields, p.stream)
-	at := cmp.Or(movedTime(fields), p.time)
+	at := movedTime(fields).or(p.time)
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		inValue := r.value(part{text: fields[name], line: p.line, time: at, stream: stream + "/" + name, records: p.records + 1})
 		inKey := isEntryKey(name) && string(fields[name]) != "null"

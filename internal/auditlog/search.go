@@ -11,12 +11,12 @@ const maxBrokenObjects = 32
 
 // wholeEntry reads the usual line, which is one entry after any prefix, in one pass. It
 // returns nil for any other, and for one that is long enough to be nested too deeply.
-func wholeEntry(text []byte) (e *Entry, prefix []byte) {
+func wholeEntry(text []byte, ofRecord stamp) (e *Entry, prefix []byte) {
 	start := indexObject(text)
 	if start < 0 || len(text) > maxNesting {
 		return nil, nil
 	}
-	e = parseEntry(text[start:])
+	e = parseEntry(text[start:], ofRecord)
 	if e == nil || e.Time.IsZero() {
 		return nil, nil
 	}

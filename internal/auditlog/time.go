@@ -2,6 +2,7 @@ package auditlog
 
 import (
 	"bytes"
+	"cmp"
 	"math"
 	"strconv"
 	"time"
@@ -18,14 +19,17 @@ var timeLayouts = []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02
 // UnmarshalJSON never fails.
 func (t *Time) UnmarshalJSON(value []byte) error {
 	text := string(bytes.Trim(value, `"`))
+	t.Time = cmp.Or(zonedTime(text), unixTime(text))
+	return nil
+}
+
+func zonedTime(text string) time.Time {
 	for _, layout := range timeLayouts {
 		if parsed, err := time.Parse(layout, text); err == nil {
-			t.Time = parsed.UTC()
-			return nil
+			return parsed.UTC()
 		}
 	}
-	t.Time = unixTime(text)
-	return nil
+	return time.Time{}
 }
 
 // unixTime tells the unit by the number's size, for the years from 2001 to 2286.
@@ -40,15 +44,54 @@ func unixTime(text string) time.Time {
 	return time.Time{}
 }
 
-// timeKeys are where a log shipper puts an entry's time if it moves that: in the entry, or in a record around it.
-var timeKeys = []string{"@timestamp", "timestamp", "date"}
+// stamp is a time that can be an entry's. A log shipper can add its own too, such as the day or the
+// second at which it got the entry. So Unix time, or a time under date, is used only if there is no other.
+type stamp struct {
+	time       time.Time
+	isFallback bool
+}
 
-func movedTime(fields map[string]json.RawMessage) time.Time {
-	for _, name := range timeKeys {
-		var t Time
-		if fields[name] != nil && decode(fields[name], &t) == nil && !t.IsZero() {
-			return t.Time
+// UnmarshalJSON never fails.
+func (s *stamp) UnmarshalJSON(value []byte) error {
+	*s = stampOf(value)
+	return nil
+}
+
+func stampOf(value []byte) stamp {
+	text := string(bytes.Trim(value, `"`))
+	if t := zonedTime(text); !t.IsZero() {
+		return stamp{time: t}
+	}
+	return stamp{time: unixTime(text), isFallback: true}
+}
+
+func (s stamp) isPreferred() bool { return !s.time.IsZero() && !s.isFallback }
+
+// or returns s, unless the next is better.
+func (s stamp) or(next stamp) stamp {
+	if s.time.IsZero() || s.isFallback && next.isPreferred() {
+		return next
+	}
+	return s
+}
+
+// timeKeys are where a log shipper puts an entry's time if it moves that: in the entry, or in a record around it.
+var timeKeys = []struct {
+	name       string
+	isFallback bool
+}{
+	{name: "@timestamp"},
+	{name: "timestamp"},
+	{name: "date", isFallback: true},
+}
+
+func movedTime(fields map[string]json.RawMessage) (best stamp) {
+	for _, key := range timeKeys {
+		if value := fields[key.name]; value != nil {
+			s := stampOf(value)
+			s.isFallback = s.isFallback || key.isFallback
+			best = best.or(s)
 		}
 	}
-	return time.Time{}
+	return best
 }
