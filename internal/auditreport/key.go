@@ -25,37 +25,56 @@ func keyOf(value string) key {
 // looksRandom tells Vault's IDs, accessors, tokens and hashes from masks. What Vault generates is
 // long, and has a long random word in it. A mask is short, has only short words, or repeats one character.
 //
-// A mask can have a long word too, as <pseudonymized-request-id> has. So a word with no digit
-// counts only among the characters that Vault writes. A pseudonym that is a hash has digits.
+// A mask can have a long word too, as <pseudonymized-request-id> has. So a value with a character
+// that Vault never writes is a mask, unless it is a pseudonym that was made by hashing.
 func looksRandom(value string) bool {
-	const accessorLength, lastPartOfAUUID = 24, 12
-	if len(value) < accessorLength {
+	const accessorLength = 24
+	if len(value) < accessorLength || !hasLongWord(value) {
 		return false
 	}
-	hasLongWord := false
-	length, varies, hasDigit := 0, false, false // of the current word
+	return looksHashed(value) || asVaultWrites.MatchString(value)
+}
+
+func hasLongWord(value string) bool {
+	const lastPartOfAUUID = 12
+	length, varies := 0, false // of the current word
 	for i, c := range []byte(value) {
-		if !isLetter(c) && !isDigit(c) {
-			length, varies, hasDigit = 0, false, false
+		if !isLower(c) && !isUpper(c) && !isDigit(c) {
+			length, varies = 0, false
 			continue
 		}
 		length++
 		varies = varies || length > 1 && c != value[i-1]
-		hasDigit = hasDigit || isDigit(c)
 		if length >= lastPartOfAUUID && varies {
-			if hasDigit {
-				return true
-			}
-			hasLongWord = true
+			return true
 		}
 	}
-	return hasLongWord && asVaultWrites.MatchString(value)
+	return false
+}
+
+// looksHashed counts digits, base64's signs, and capitals that follow a small letter. Words have few, and a hash has many.
+func looksHashed(value string) bool {
+	const mostInWords = 2
+	count := 0
+	for i, c := range []byte(value) {
+		isSign := c == '+' || c == '/' || c == '='
+		isInnerCapital := i > 0 && isUpper(c) && isLower(value[i-1])
+		if isDigit(c) || isSign || isInnerCapital {
+			count++
+		}
+		if count > mostInWords {
+			return true
+		}
+	}
+	return false
 }
 
 // asVaultWrites allows for base64, and for the [0] in the ID of a step of OpenBao's workflows.
 var asVaultWrites = regexp.MustCompile(`^([\w.:/+=-]|\[\d+\])+$`)
 
-func isLetter(c byte) bool { return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' }
+func isLower(c byte) bool { return 'a' <= c && c <= 'z' }
+
+func isUpper(c byte) bool { return 'A' <= c && c <= 'Z' }
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }
 
