@@ -36,6 +36,15 @@ func TestCollector_KeepsNoReadThatNoRowCanDependOn(t *testing.T) {
 	assert.Equal(t, log.changes(Query{}), log.changes(Query{OnlyChanges: true}))
 }
 
+func TestCollector_KeepsTheUsesOfAMountByTheHour(t *testing.T) {
+	read := load(t, "vault/*/audit").first(showsID)
+	var log entries
+	for minute := range 60 {
+		log = append(log, read.as("reader", at("10:00:00").Add(time.Duration(minute)*time.Minute))...)
+	}
+	assert.Len(t, log.collect(Query{}).mountUses, len(read.collect(Query{}).mountUses))
+}
+
 func TestCollector_KeepsAnAnswerThatComesJustAfterThePeriod(t *testing.T) {
 	read := load(t, "vault/*/audit").first(showsID)
 	read[0].Time = read[1].Time.Add(-time.Minute)

@@ -56,19 +56,22 @@ func (c *Collector) mountHistory() mountHistory {
 		}
 		all[use.mount].requests = append(all[use.mount].requests, times.from, times.to)
 	}
-	for _, h := range all {
-		slices.SortFunc(h.requests, time.Time.Compare)
-	}
 	for _, r := range c.requests {
 		t := r.target.Value()
 		h := all[t.mount]
 		switch {
-		case t.kind != mountChange || r.outcome != succeeded || h == nil:
+		case h == nil:
+		case t.kind == change: // It shows the use of a short-lived mount even in a log that has no accessors.
+			h.requests = append(h.requests, r.time)
+		case t.kind != mountChange || r.outcome != succeeded:
 		case t.operation == "delete":
 			h.disabled = append(h.disabled, r.time)
 		default:
 			h.enabled = append(h.enabled, r.time)
 		}
+	}
+	for _, h := range all {
+		slices.SortFunc(h.requests, time.Time.Compare)
 	}
 	return all
 }

@@ -346,6 +346,28 @@ func TestChanges_AMountIsOursOnlyWhileThePluginIsThere(t *testing.T) {
 	})
 }
 
+func TestChanges_HasEachOfSeveralMountsInOneHourWithNoAccessors(t *testing.T) {
+	isOfSpare := func(e *auditlog.Entry) bool { return strings.Contains(e.Request.Path, "spare") }
+	life := load(t, "vault/*/audit").where(isOfSpare)
+	start, _ := life.collect(Query{}).Span()
+	var log entries
+	var want []string
+	for minute := range 3 {
+		again := life.changed(func(e *auditlog.Entry) {
+			e.Request.ID += fmt.Sprint(minute)
+			e.Request.MountAccessor = ""
+			e.Time = start.Truncate(time.Hour).Add(time.Duration(minute)*time.Minute + e.Time.Sub(start))
+			if e.Request.Path == "spare/status" {
+				e.Request.Operation, e.Request.Path = "update", "spare/config/prod"
+			}
+		})
+		log = append(log, again...)
+		want = append(want, again.changes(Query{})...)
+	}
+	require.Contains(t, want, "delete sys/mounts/spare ok")
+	assert.Equal(t, want, log.changes(Query{}))
+}
+
 func TestGaps_LogsThatCannotHaveTheAnswer(t *testing.T) {
 	log := load(t, "openbao/*/audit")
 	assert.Contains(t, fmt.Sprint(log.collect(Query{Plugin: "charter"}).Gaps()), "No entry is of the plugin named charter")
