@@ -52,6 +52,7 @@ const (
 	causeNotText  = "this is not text; unpack an archive, and give each compressed log as a file of its own"
 	causeTooLong  = "the line is over the limit of 32 MiB"
 	causeDropped  = "the system's log dropped messages here"
+	causeMissed   = "syslog missed messages here, which journald's own log has; export that with journalctl -o json --all"
 	causeLeftOut  = "journalctl left out a message; run it with --all"
 	causeOtherLog = "this is neither an audit log in JSON nor a server's output"
 

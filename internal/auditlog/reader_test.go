@@ -369,7 +369,7 @@ func TestReader_AccountsForEveryLine(t *testing.T) {
 		"gzip with no header":               {"\x1f\x8bnothing at all", 0, "line 1: the rest cannot be read"},
 		"journald's note":                   {whole + "Mar 2 a systemd-journald[1]: Suppressed 5 messages from vault.service\n", 1, "line 2: the system's log dropped"},
 		"journald's note, as JSON":          {whole + `{"N_DROPPED":"5"}` + "\n", 1, "line 2: the system's log dropped"},
-		"journald's note to syslog":         {whole + "Mar 2 a systemd-journald[1]: " + missed + "\n", 1, "line 2: the system's log dropped"},
+		"journald's note to syslog":         {whole + "Mar 2 a systemd-journald[1]: " + missed + "\n", 1, "line 2: syslog missed messages"},
 		"that note, in journald's JSON":     {whole + record(object{"SYSLOG_IDENTIFIER": "systemd-journald", "MESSAGE": missed}), 1, ""},
 		"rsyslog's note":                    {whole + "rsyslogd: imjournal: 5 messages lost due to rate-limiting\n", 1, "line 2: the system's log dropped"},
 		"journalctl without --all":          {whole + journald("1", nil), 1, "line 2: journalctl left out"},

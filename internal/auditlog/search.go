@@ -62,9 +62,9 @@ var (
 	hashInYAML = regexp.MustCompile(`^ *(- |[\w.-]+: )+['"]?hmac-sha256:`)
 	partOfJSON = regexp.MustCompile(`\w"[:}]`)
 
-	droppedMessages = regexp.MustCompile(`Suppressed \d+ messages from|messages.* due to rate-limiting` +
-		// In syslog's file this follows journald's name. In journald's own JSON, which has lost nothing, it stands alone.
-		`|systemd-journal.*Forwarding to syslog missed \d+ messages`)
+	droppedMessages = regexp.MustCompile(`Suppressed \d+ messages from|messages.* due to rate-limiting`)
+	// In syslog's file this follows journald's name. In journald's own JSON, which has lost nothing, it stands alone.
+	notForwarded = regexp.MustCompile(`systemd-journal.*Forwarding to syslog missed \d+ messages`)
 )
 
 var serverMarks = []string{"[TRACE]", "[DEBUG]", "[INFO]", "[WARN]", "[ERROR]", "==> "}
@@ -99,8 +99,10 @@ func (r *Reader) judge(text []byte, line int) {
 		r.report(line, causeOfHash(text))
 	case bytes.ContainsAny(text, `"{}`) && partOfEntry.Match(text):
 		r.report(line, causeCut)
-	case has(" messages") && droppedMessages.Match(text):
+	case has(" messages ") && droppedMessages.Match(text):
 		r.report(line, causeDropped)
+	case has("syslog missed") && notForwarded.Match(text):
+		r.report(line, causeMissed)
 	case has(" blob data]"):
 		r.report(line, causeLeftOut)
 	}
