@@ -26,10 +26,13 @@ type rowReader struct {
 	limit *io.LimitedReader // A quote that is never closed would take in the rest of the file.
 }
 
+// plainEntry cannot be in CSV. A system's log can have it after another program's row of CSV.
+var plainEntry = regexp.MustCompile(`"type":"(request|response)"`)
+
 // isCSV goes by the first JSON object of a log.
 func isCSV(start []byte) bool {
 	first := indexObject(start)
-	return first >= 0 && objectInCell.Match(start[first:])
+	return first >= 0 && objectInCell.Match(start[first:]) && !plainEntry.Match(start)
 }
 
 func newRowReader(text io.Reader, separator rune) *rowReader {

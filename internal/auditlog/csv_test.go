@@ -101,6 +101,12 @@ func TestCSV_DoesNotHoldARowThatNeverEnds(t *testing.T) {
 	assert.Equal(t, []string{"line 2: the rest cannot be read: a row is over the limit of 32 MiB"}, problems)
 }
 
+func TestCSV_IsNotTakenForASystemsLogThatHasARowOfIt(t *testing.T) {
+	request, _ := aRead("vault")
+	entries, _ := read(`Mar 2 a postgres[1]: AUDIT: WRITE,"{""a"":1}"` + "\n" + syslog + request + "\n")
+	assert.Len(t, entries, 1)
+}
+
 func TestCSV_IsNotTakenForALogWithAnEmptyKey(t *testing.T) {
 	request, _ := aRead("vault")
 	entries, problems := read(`{"":"a","log":` + request + "}\n")
