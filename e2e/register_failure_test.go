@@ -223,6 +223,7 @@ func TestRegister_TellsOtherFailuresApart(t *testing.T) {
 		printed     string
 	}{
 		"a 500 for the entry":        {fault: failing(entryRead, internalError), printed: "internal error"},
+		"a 502 that is like a page":  {fault: failing(entryRead, vaultError(502, "invalid character in response")), printed: "Code: 502"},
 		"a lost read of the entry":   {fault: failing(entryRead, avinodetest.Reset()), printed: "EOF"},
 		"a 502 for the mount":        {fault: failing(helpRequest, page(502)), printed: "the gateway's page"},
 		"a token that has expired":   {fault: failing(helpRequest, vaultError(403, "permission denied")), printed: "permission denied"},

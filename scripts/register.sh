@@ -317,11 +317,14 @@ reload() {
 
 # The catalog
 
+# is_unreadable does not hold for a 429 or a 5xx, whatever error that quotes.
+is_unreadable() { says "$unreadable" && ! says "$over_quota|Code: 5"; }
+
 # entry_field FIELD [VERSION] gives nothing if there is no such entry or field,
 # and fails if the token may not read it, or a gateway hides the answer.
 entry_field() {
   shared '' read -field="$1" "$entry" version="${2:-$version}" && return
-  ! says "$unreadable" || return 1
+  ! is_unreadable || return 1
   empty_if "$missing"
 }
 
@@ -352,7 +355,8 @@ refuse_if_another_version_is_declared() {
   can_declare || return 0
   is_unsure=
   if ! shared '' read -field=detailed sys/plugins/catalog; then
-    empty_if "$unreadable|$missing"
+    is_unreadable || expect "$missing"
+    answer=
     is_unsure=true
   fi
   others=$(echo "$answer" | grep -o " name:$name [^]]*type:secret version:v[^] ]*" | sed 's/.*version://')
