@@ -36,3 +36,13 @@ func TestReadLogs_NoticesAFileThatWasRotatedMeanwhile(t *testing.T) {
 		})
 	}
 }
+
+func TestReadLogs_NamesAFileThatWasDeletedMeanwhile(t *testing.T) {
+	path := save(t, filepath.Join(t.TempDir(), "audit.log"), readsAt(t, "01-01"))
+	logs, err := findLogs([]string{path})
+	require.NoError(t, err)
+	require.NoError(t, os.Remove(path))
+	s := summary{opts: &options{}, logs: logs, collector: auditreport.NewCollector(auditreport.Query{Plugin: "avinode"})}
+	readLogs(logs, s.opts.query, s.collector, console{})
+	assert.Contains(t, strings.Join(s.gaps(), ""), "audit.log: it cannot be read: no such file")
+}

@@ -195,8 +195,8 @@ func TestRun_SaysBrieflyWhyRowsMayBeMissing(t *testing.T) {
 
 func TestRun_NamesEachCallerThatMatchesNobody(t *testing.T) {
 	for _, command := range commands {
-		// No request was made with token-spare.
-		got := runOn("", command, "-caller=biling", "-caller=token-batch", "-caller=token-spare", "-caller=jobz", vaultLog)
+		// No request was made with token-spare, and root's token was issued before the log.
+		got := runOn("", command, "-caller=biling", "-caller=root", "-caller=token-spare", "-caller=jobz", vaultLog)
 		assert.Equal(t, exitComplete, got.exit)
 		assert.Equal(t, []string{"-caller=biling matches nobody", "-caller=jobz matches nobody"},
 			regexp.MustCompile(`\S+ matches nobody`).FindAllString(got.err, -1), command)
@@ -212,6 +212,19 @@ func TestRun_ShowsOnlyTheConnectionsAndMountsAskedAbout(t *testing.T) {
 	for _, flag := range []string{"-connection=pr*", "-mount=avinode"} {
 		assert.Contains(t, runOn("", "access", "-format=csv", flag, vaultLog).out, "\navinode/,prod,", flag)
 	}
+}
+
+func TestRun_FindsATokenByItsHash(t *testing.T) {
+	hashed := regexp.MustCompile(`"token_id":"(hmac-sha256:[0-9a-f]{64})"`).FindStringSubmatch(textOf(t, vaultLog))[1]
+	got := runOn("", "access", "-token-id=0123456789abcdef", "-token-hash="+hashed, vaultLog)
+	assert.Equal(t, exitComplete, got.exit, got.err)
+	assert.Contains(t, got.out, "billing")
+}
+
+func TestParseOptions_ChangesKeepsNoReads(t *testing.T) {
+	o, err := parseOptions([]string{"changes", vaultLog}, time.Now())
+	require.NoError(t, err)
+	assert.True(t, o.query.OnlyChanges)
 }
 
 func TestRun_NoRowsIsNoError(t *testing.T) {
@@ -328,6 +341,8 @@ func TestTokens_TheTableGivesABatchTokensCreatorExpiryAndReads(t *testing.T) {
 	assert.Contains(t, got.err, "policies are all that it has had at any time")
 	table := got.out
 	assert.Regexp(t, `Creator +approle, with the role billing and the entity [0-9a-f-]{36}\n`, table)
+	assert.Regexp(t, `Accessor +none, as it is a batch token\n`, table)
+	assert.Regexp(t, `Created by +hmac-sha256:[0-9a-f]{64}\n`, table)
 	assert.Regexp(t, `Expires +20\S+Z\n`, table)
 	assert.Regexp(t, `Reads +1 of avinode/prod, from 127.0.0.1, the last at 20\S+Z\n`, table)
 }

@@ -359,6 +359,7 @@ func TestReader_AccountsForEveryLine(t *testing.T) {
 		"parts beside a copy of a field":    {record(object{"log": response[:500], "who": hash}) + record(object{"log": response[500:] + "\n", "who": hash}), 1, ""},
 		"nesting with no end":               {whole + strings.Repeat(`{"a":[`, 20_000) + "\n" + whole, 2, "line 2: " + cut},
 		"deep nesting":                      {whole + `{"a":` + strings.Repeat("[", 30_000) + strings.Repeat("]", 30_000) + "}\n", 1, "line 2: " + cut},
+		"records with copies, in an array":  {`{"hits":[{"log":` + request + `,"copy":"` + hash + `"}]}` + "\n", 1, ""},
 		"deep records":                      {strings.Repeat(`{"a":`, 20) + response + strings.Repeat("}", 20) + "\n", 0, "line 1: " + cut},
 		"a compressed log at the end":       {whole + packed, 1, "line 2: " + notText},
 		"UTF-16 at the end":                 {whole + encodings["UTF-16"](whole), 1, "line 2: " + notText},

@@ -42,6 +42,14 @@ func TestHolders_AReadThatHidesItsIDCountsInTheTokensPossibleLife(t *testing.T) 
 	})
 }
 
+func TestHolders_AnUnwrapShowsWhichTokenItsReadHad(t *testing.T) {
+	log := load(t, "vault/*/audit")
+	unwrap := log.first(isUnwrap)
+	wrapped := slices.Concat(log.first(isWrapped), unwrap)
+	query := Query{TokenID: idOf(log.first(showsID)), TokenHash: idOf(unwrap)}
+	assert.Equal(t, []string{"avinode/prod approle:billing 1/0/0"}, wrapped.rows(query))
+}
+
 func TestHolders_FollowsAMountThatWasMoved(t *testing.T) {
 	onEachServer(t, func(t *testing.T, _ string, log entries) {
 		moved := log.first(hasPath("charter/creds/prod"))

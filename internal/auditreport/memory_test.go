@@ -78,6 +78,11 @@ func TestCollector_KeepsNothingOfAWrappedSecretID(t *testing.T) {
 	assert.Empty(t, c.tokens.used)
 }
 
+func TestCollector_KeepsNoLoginOfAnotherCaller(t *testing.T) {
+	login := load(t, "vault/*/audit").first(hasPath("auth/approle/login"))
+	assert.Empty(t, login.collect(Query{WantsTokens: true, Callers: []string{"another"}}).tokens.facts)
+}
+
 func TestResponseIDs_RemembersOnlySoMany(t *testing.T) {
 	var ids responseIDs
 	for i := range 2*maxRemembered + 5 {

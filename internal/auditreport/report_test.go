@@ -136,12 +136,13 @@ func TestAccess_CountsEachRequestOnce(t *testing.T) {
 			want = append(want, "eu/avinode/prod token-european 2/0/0")
 		}
 		for name, variant := range map[string]entries{
-			"one device":     log,
-			"two copies":     slices.Concat(log, log),
-			"three devices":  load(t, server+"/*/*"),
-			"log_raw":        load(t, server+"/*/raw"),
-			"responses only": log.where((*auditlog.Entry).IsResponse),
-			"no mount_point": log.changed(func(e *auditlog.Entry) { e.Request.MountPoint = "" }),
+			"one device":           log,
+			"two copies":           slices.Concat(log, log),
+			"three devices":        load(t, server+"/*/*"),
+			"log_raw":              load(t, server+"/*/raw"),
+			"responses only":       log.where((*auditlog.Entry).IsResponse),
+			"no mount_point":       log.changed(func(e *auditlog.Entry) { e.Request.MountPoint = "" }),
+			"a masked mount_point": log.changed(func(e *auditlog.Entry) { e.Request.MountPoint = "***" }),
 		} {
 			assert.Equal(t, want, variant.rows(Query{}), name)
 			assert.Equal(t, log.changes(Query{}), variant.changes(Query{}), name)
@@ -322,6 +323,13 @@ func TestChanges_AReadOfTheMountIsNone(t *testing.T) {
 	assert.Empty(t, reads.changes(Query{}))
 }
 
+func TestChanges_ATestOfAWebhookIsNone(t *testing.T) {
+	write := load(t, "vault/*/audit").first(hasPath("avinode/config/prod"))
+	to := func(path string) entries { return write.changed(func(e *auditlog.Entry) { e.Request.Path = path }) }
+	assert.Len(t, to("avinode/webhooks/chat").changes(Query{}), 1)
+	assert.Empty(t, to("avinode/webhooks/chat/test").changes(Query{}))
+}
+
 func TestChanges_AMountIsOursOnlyWhileThePluginIsThere(t *testing.T) {
 	onEachServer(t, func(t *testing.T, _ string, log entries) {
 		spare := Query{Mounts: []string{"spare"}}
@@ -335,6 +343,14 @@ func TestChanges_AMountIsOursOnlyWhileThePluginIsThere(t *testing.T) {
 			e.Time = e.Time.Add(start.Sub(end) - time.Hour)
 		})
 		assert.Equal(t, ours, slices.Concat(before, log).changes(spare), "nor those before it")
+
+		tune := log.first(hasPath("sys/mounts/spare/tune"))
+		untilTune := log.where(func(e *auditlog.Entry) bool { return e.Time.Before(tune[0].Time) })
+		disable := log.first(func(e *auditlog.Entry) bool {
+			return e.Request.Path == "sys/mounts/spare" && e.Request.Operation == "delete"
+		})
+		movedHere := slices.Concat(untilTune, disable, tune.as("other", end.Add(time.Hour)))
+		assert.NotContains(t, movedHere.changes(spare), ours[1], "nor one that was moved to its path")
 
 		neverUsed := log.where(func(e *auditlog.Entry) bool { return e.Request.Path != "spare/status" })
 		assert.Empty(t, neverUsed.changes(spare))

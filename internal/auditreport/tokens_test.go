@@ -101,6 +101,21 @@ func TestTokens_ALoginIsKnownByItsPathAndNotByItsName(t *testing.T) {
 	assert.Equal(t, "eu/", log.tokens("token-european")[0].Namespace)
 }
 
+func TestTokens_ACreationThatFailedGivesNone(t *testing.T) {
+	creation := load(t, "vault/*/audit").first(hasPath("auth/token/create"))
+	require.Len(t, creation.tokens("token-terraform"), 1)
+	failed := creation.changed(func(e *auditlog.Entry) { e.Error = "internal error" })
+	assert.Empty(t, failed.tokens("token-terraform"))
+	refused := creation.changed(func(e *auditlog.Entry) { e.Response.Data.RawMessage = []byte(`{"error":"hmac-sha256:1"}`) })
+	assert.Empty(t, refused.tokens("token-terraform"))
+}
+
+func TestTokens_CountsTheCreatorsThatOrderTokensOfOneSecond(t *testing.T) {
+	log := load(t, "vault/*/audit")
+	assert.Equal(t, 0, log.tokens("billing")[0].ancestors)
+	assert.Equal(t, 2, log.tokens("token-spare")[0].ancestors)
+}
+
 func TestTokens_OnlyAnAuthMethodGivesALogin(t *testing.T) {
 	login := load(t, "vault/*/audit").first(hasPath("auth/approle/login"))
 	for _, path := range []string{"auth/token/renew-self", "sys/leases/renew"} {
