@@ -3,6 +3,7 @@ package auditreport
 import (
 	"hash/maphash"
 	"regexp"
+	"strings"
 )
 
 // key stands for a request or a Vault token. It is a hash, so that it is short, and so
@@ -25,58 +26,40 @@ func keyOf(value string) key {
 // looksRandom tells Vault's IDs, accessors, tokens and hashes from masks. What Vault generates is
 // long, and has a long random word in it. A mask is short, has only short words, or repeats one character.
 //
-// A mask can have a long word too, as <pseudonymized-request-id> has. So a value with a character
-// that Vault never writes is a mask, unless it is a pseudonym that was made by hashing.
+// A mask can have a long word too, as <pseudonymized-request-id> has. So a word that could be one of
+// a language counts only among the characters that Vault writes. In doubt, a value is no mask: if
+// requests then share it, the command says so, while an ID that is taken for a mask goes unnoticed.
 func looksRandom(value string) bool {
-	const accessorLength = 24
-	if len(value) < accessorLength || !hasLongWord(value) {
+	const accessorLength, lastPartOfAUUID = 24, 12
+	if len(value) < accessorLength {
 		return false
 	}
-	return looksHashed(value) || asVaultWrites.MatchString(value)
-}
-
-func hasLongWord(value string) bool {
-	const lastPartOfAUUID = 12
-	length, varies := 0, false // of the current word
-	for i, c := range []byte(value) {
-		if !isLower(c) && !isUpper(c) && !isDigit(c) {
-			length, varies = 0, false
+	hasLongWord := false
+	for word := range strings.FieldsFuncSeq(value, isBetweenWords) {
+		if len(word) < lastPartOfAUUID || strings.Trim(word, word[:1]) == "" {
 			continue
 		}
-		length++
-		varies = varies || length > 1 && c != value[i-1]
-		if length >= lastPartOfAUUID && varies {
+		if ofNoLanguage.MatchString(word) {
 			return true
 		}
+		hasLongWord = true
 	}
-	return false
+	return hasLongWord && asVaultWrites.MatchString(value)
 }
 
-// looksHashed counts digits, base64's signs, and capitals that follow a small letter. Words have few, and a hash has many.
-func looksHashed(value string) bool {
-	const mostInWords = 2
-	count := 0
-	for i, c := range []byte(value) {
-		isSign := c == '+' || c == '/' || c == '='
-		isInnerCapital := i > 0 && isUpper(c) && isLower(value[i-1])
-		if isDigit(c) || isSign || isInnerCapital {
-			count++
-		}
-		if count > mostInWords {
-			return true
-		}
-	}
-	return false
+var (
+	// ofNoLanguage matches a word that has a digit or mixed case, or is very long, as a hash is.
+	ofNoLanguage = regexp.MustCompile(`\d|[a-z][A-Z]|^.{20}`)
+
+	// asVaultWrites allows for base64, and for the [0] in the ID of a step of OpenBao's workflows.
+	asVaultWrites = regexp.MustCompile(`^([\w.:/+=-]|\[\d+\])+$`)
+)
+
+func isBetweenWords(c rune) bool {
+	isLetter := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
+	isDigit := '0' <= c && c <= '9'
+	return !isLetter && !isDigit
 }
-
-// asVaultWrites allows for base64, and for the [0] in the ID of a step of OpenBao's workflows.
-var asVaultWrites = regexp.MustCompile(`^([\w.:/+=-]|\[\d+\])+$`)
-
-func isLower(c byte) bool { return 'a' <= c && c <= 'z' }
-
-func isUpper(c byte) bool { return 'A' <= c && c <= 'Z' }
-
-func isDigit(c byte) bool { return '0' <= c && c <= '9' }
 
 func hash(value string) key {
 	return key{maphash.String(seeds[0], value), maphash.String(seeds[1], value)}

@@ -38,8 +38,9 @@ func TestKeyOf_TakesAHashedPseudonymForAKey(t *testing.T) {
 		"9f86d081884c7d659a2feaa0c55ad015",
 		"<sha256:9f86d081884c7d659a2feaa0c55ad015>",
 		"nbQgYhMfWWaLqgxVrQFaO/Txs+qwertz=",
-		"<id:nbQgYhMfWWaLqgxVrQFaOw>",
-		"{SHA}nbqgyhmfwwalqgx/rqxax+txs=",
+		"[HASH:nbQgYhMfWWaLqgx/rQFaOw==]",
+		"<NBQGYHMFWWALQGXVRQFAOWTX>",
+		"<pseudonym:NBQGYHMFWW2LQGXV>",
 		"abcdefab-abcd-abcd-abcd-abcdefabcdef.authed.workflow.wf.flow[0].f.request[10].r",
 	} {
 		t.Run(value, func(t *testing.T) { require.NotEqual(t, noKey, keyOf(value)) })

@@ -157,7 +157,7 @@ var masks = []string{
 	"hvs.REDACTED_VAULT_TOKEN", "REDACTED_HMAC_SHA256_VALUE", "[CONFIDENTIAL]", strings.Repeat("*", 64),
 	"hvs." + strings.Repeat("X", 24), "00000000-0000-0000-0000-000000000000",
 	"<pseudonymized-request-id>", "[pseudonymized-request-id]", "pseudonymized by pipeline 2", "a1-pseudonymized-identifier!",
-	"<PseudonymizedRequestId>", "<PSEUDONYMIZED_REQUEST_ID>",
+	"<pseudonymized-request-id-sha256>", "<PSEUDONYMIZED_REQUEST_ID>",
 }
 
 func TestAccess_RequestsWhoseIDsAreMaskedStayApart(t *testing.T) {
