@@ -26,13 +26,14 @@ type rowReader struct {
 	limit *io.LimitedReader // A quote that is never closed would take in the rest of the file.
 }
 
-// plainEntry cannot be in CSV. A system's log can have it after another program's row of CSV.
-var plainEntry = regexp.MustCompile(`"type":"(request|response)"`)
+// vaultsKeyInCell is a key of an entry, or of the server's own log, whose quotes are doubled.
+var vaultsKeyInCell = regexp.MustCompile(`(client_token|mount_type|remote_address|@level)\\*"":`)
 
-// isCSV goes by the first JSON object of a log.
+// isCSV goes by the first JSON object of a log. It needs one of Vault's keys too, since
+// a system's log can have another program's row of CSV.
 func isCSV(start []byte) bool {
 	first := indexObject(start)
-	return first >= 0 && objectInCell.Match(start[first:]) && !plainEntry.Match(start)
+	return first >= 0 && objectInCell.Match(start[first:]) && vaultsKeyInCell.Match(start)
 }
 
 func newRowReader(text io.Reader, separator rune) *rowReader {

@@ -103,8 +103,17 @@ func TestCSV_DoesNotHoldARowThatNeverEnds(t *testing.T) {
 
 func TestCSV_IsNotTakenForASystemsLogThatHasARowOfIt(t *testing.T) {
 	request, _ := aRead("vault")
-	entries, _ := read(`Mar 2 a postgres[1]: AUDIT: WRITE,"{""a"":1}"` + "\n" + syslog + request + "\n")
-	assert.Len(t, entries, 1)
+	const row = `Mar 2 a postgres[1]: AUDIT: WRITE,"{""a"":1}"` + "\n"
+	for name, rest := range map[string]string{
+		"an entry":        syslog + request + "\n",
+		"a record":        docker("stdout", request+"\n") + "\n",
+		"much text first": strings.Repeat(serverLine+"\n", 10_000) + request + "\n",
+	} {
+		t.Run(name, func(t *testing.T) {
+			entries, _ := read(row + rest)
+			assert.Len(t, entries, 1)
+		})
+	}
 }
 
 func TestCSV_IsNotTakenForALogWithAnEmptyKey(t *testing.T) {
